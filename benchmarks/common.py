@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 
 import dcep
-from dcep_components.chiller import installed_capacity
+from dcep_components.chillers.chiller import installed_capacity
 
 # A smoke run that only shows that the script works; its figures mean nothing.
 QUICK = bool(os.environ.get("DCEP_BENCHMARK_QUICK"))

@@ -15,7 +15,7 @@ import attrs
 from common import LAYOUTS, QUICK, capacity, print_table
 
 import dcep
-from dcep_control.roles import UnsuitablePlantError
+from dcep_control.rules.roles import UnsuitablePlantError
 
 SHARED = Path(os.environ.get("DCEP_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 CONTROLLERS = ("value",) if QUICK else ("tuned", "lspi", "value", "mpc", "mpc-perfect", "foresight")

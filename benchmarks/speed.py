@@ -14,7 +14,7 @@ import peers
 from common import LAYOUTS, QUICK, capacity, print_table
 
 import dcep
-from dcep_assembly.plant_file import plant_path
+from dcep_assembly.description.plant_file import plant_path
 
 BATCH, REPEATS, YEAR = (200, 1, 2) if QUICK else (10_000, 7, 365)
 Row = tuple[str, str, str, str]

@@ -9,22 +9,22 @@ if TYPE_CHECKING:
     from dcep import components
     from dcep.calibration import calibrate
     from dcep.readers import build_scenario, read_scenario
-    from dcep.readers.urdb import read_tariff
+    from dcep.readers.tariffs.urdb import read_tariff
     from dcep.results import Results
     from dcep.studies import compare, simulate, train
     from dcep.sweeps import sweep
-    from dcep_assembly.faults import PlantError
-    from dcep_assembly.kernel import SolverError
+    from dcep_assembly.description.faults import PlantError
+    from dcep_assembly.evaluation.kernel import SolverError
     from dcep_assembly.plant import Plant, load_plant
-    from dcep_components.component import Component
-    from dcep_components.declaration import Declaration
-    from dcep_components.errors import InputError
-    from dcep_components.parameters import parameter
-    from dcep_control.controller import Context, Controller, Observation
+    from dcep_components.base.component import Component
+    from dcep_components.base.declaration import Declaration
+    from dcep_components.base.errors import InputError
+    from dcep_components.base.parameters import parameter
     from dcep_control.registry import load_policy
-    from dcep_control.run import Run
-    from dcep_control.scenario import Scenario
-    from dcep_control.synthetic import synthetic_scenario
+    from dcep_control.running.controller import Context, Controller, Observation
+    from dcep_control.running.run import Run
+    from dcep_control.site.scenario import Scenario
+    from dcep_control.site.synthetic import synthetic_scenario
 
 __all__ = [
     "Component",
@@ -58,22 +58,22 @@ __all__ = [
 _HOMES = {
     "dcep.calibration": ("calibrate",),
     "dcep.readers": ("build_scenario", "read_scenario"),
-    "dcep.readers.urdb": ("read_tariff",),
+    "dcep.readers.tariffs.urdb": ("read_tariff",),
     "dcep.results": ("Results",),
     "dcep.studies": ("compare", "simulate", "train"),
     "dcep.sweeps": ("sweep",),
-    "dcep_assembly.faults": ("PlantError",),
-    "dcep_assembly.kernel": ("SolverError",),
+    "dcep_assembly.description.faults": ("PlantError",),
+    "dcep_assembly.evaluation.kernel": ("SolverError",),
     "dcep_assembly.plant": ("Plant", "load_plant"),
-    "dcep_components.component": ("Component",),
-    "dcep_components.declaration": ("Declaration",),
-    "dcep_components.errors": ("InputError",),
-    "dcep_components.parameters": ("parameter",),
-    "dcep_control.controller": ("Context", "Controller", "Observation"),
+    "dcep_components.base.component": ("Component",),
+    "dcep_components.base.declaration": ("Declaration",),
+    "dcep_components.base.errors": ("InputError",),
+    "dcep_components.base.parameters": ("parameter",),
+    "dcep_control.running.controller": ("Context", "Controller", "Observation"),
     "dcep_control.registry": ("load_policy",),
-    "dcep_control.run": ("Run",),
-    "dcep_control.scenario": ("Scenario",),
-    "dcep_control.synthetic": ("synthetic_scenario",),
+    "dcep_control.running.run": ("Run",),
+    "dcep_control.site.scenario": ("Scenario",),
+    "dcep_control.site.synthetic": ("synthetic_scenario",),
 }
 
 

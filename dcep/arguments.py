@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from dcep_assembly.plant import Plant, load_plant
-from dcep_components.chiller import installed_capacity
-from dcep_components.coil import Coil
-from dcep_components.errors import InputError
-from dcep_control.scenario import Scenario
-from dcep_control.synthetic import synthetic_scenario
-from dcep_control.tariff import Tariff
+from dcep_components.base.errors import InputError
+from dcep_components.chillers.chiller import installed_capacity
+from dcep_components.distribution.coil import Coil
+from dcep_control.site.scenario import Scenario
+from dcep_control.site.synthetic import synthetic_scenario
+from dcep_control.site.tariff import Tariff
 
 PlantLike = Plant | str | Path
 ScenarioLike = Scenario | str | Path
@@ -35,7 +35,7 @@ def as_scenario(scenario: ScenarioLike, plant: Plant) -> Scenario:
 def as_tariff(tariff: TariffLike) -> Tariff | None:
     if tariff is None or isinstance(tariff, Tariff):
         return tariff
-    from dcep.readers.urdb import read_tariff
+    from dcep.readers.tariffs.urdb import read_tariff
 
     return read_tariff(tariff)
 

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from dcep_assembly.faults import PlantError, listing
+from dcep_assembly.description.faults import PlantError, listing
+from dcep_assembly.description.plant_file import read_layout
 from dcep_assembly.plant import Plant, assembled
-from dcep_assembly.plant_file import read_layout
-from dcep_components.chiller import Chiller
-from dcep_components.water import CP
-from dcep_control.diagnosis import layout_doubts
-from dcep_control.roles import Roles, UnsuitablePlantError
-from dcep_control.rule_settings import rule_settings, table_faults
+from dcep_components.base.water import CP
+from dcep_components.chillers.chiller import Chiller
+from dcep_control.rules.diagnosis import layout_doubts
+from dcep_control.rules.roles import Roles, UnsuitablePlantError
+from dcep_control.rules.settings import rule_settings, table_faults
 
 
 def checked_plant(source: str | Path) -> tuple[Plant, list[str]]:

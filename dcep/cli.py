@@ -13,7 +13,7 @@ from dcep.commands.interrupts import insistent_ctrl_c
 from dcep.commands.running import compare, simulate, train
 from dcep.commands.scenario import scenario
 from dcep.commands.sweep import sweep
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 # Plain help, because loading rich would double the time that --help takes.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -52,7 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
         print("\n".join(f"error: {printable(line)}" for line in str(error).split("\n")), file=sys.stderr)
         sys.exit(2)
     except RuntimeError as error:
-        from dcep_assembly.kernel import SolverError
+        from dcep_assembly.evaluation.kernel import SolverError
 
         if not isinstance(error, SolverError):
             raise

@@ -14,7 +14,7 @@ from dcep_assembly.plant import Plant
 from dcep_control.gym.agent import AgentController
 from dcep_control.gym.environment import Environment
 from dcep_control.gym.vector import VectorEnvironment
-from dcep_control.scenario import Scenario
+from dcep_control.site.scenario import Scenario
 
 __all__ = ["AgentController", "PlantEnv", "PlantVectorEnv"]
 

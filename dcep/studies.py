@@ -10,15 +10,16 @@ import numpy as np
 from dcep.arguments import PlantLike, ScenarioLike, TariffLike, as_plant, as_scenario, as_tariff, demo_scenarios
 from dcep.results import Results
 from dcep_assembly.plant import Plant
-from dcep_components.errors import InputError
-from dcep_control.controller import Context, Controller, Forecast, Progress, quietly
-from dcep_control.loop import check_fit, prepared, run_loop
-from dcep_control.policy import Policy
+from dcep_components.base.errors import InputError
 from dcep_control.registry import LEARNERS, NAMES, check_settings, make_controller
-from dcep_control.replay import Replay
-from dcep_control.roles import UnsuitablePlantError
-from dcep_control.run import Run
-from dcep_control.scenario import LOAD, Scenario
+from dcep_control.rules.diagnosis import layout_doubts
+from dcep_control.rules.roles import UnsuitablePlantError
+from dcep_control.running.controller import Context, Controller, Forecast, Progress, quietly
+from dcep_control.running.loop import check_fit, prepared, run_loop
+from dcep_control.running.policy import Policy
+from dcep_control.running.replay import Replay
+from dcep_control.running.run import Run
+from dcep_control.site.scenario import LOAD, Scenario
 
 ControllerLike = Controller | str | Path
 Settings = Mapping[str, Any] | None
@@ -141,7 +142,7 @@ def compare(
             elif isinstance(controller, Policy) and not is_trained:
                 continue
             run = run_loop(plant, scenario, controller, context, initial=initial, solver=solver)
-            caveats = _caveats(controller, model, scenario, None if is_trained else training)
+            caveats = layout_doubts(plant) + _caveats(controller, model, scenario, None if is_trained else training)
             runs.append(attrs.evolve(run, provenance={**run.provenance, "caveats": caveats}))
         except UnsuitablePlantError as error:
             if wanted is not None or not runs:

@@ -10,16 +10,16 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from dcep_assembly import step as stepping
-from dcep_assembly.faults import Fault, PlantError, Source, listing
-from dcep_assembly.kernel import Kernel
-from dcep_assembly.layout import Layout, Settings, build
-from dcep_assembly.loads import disturbance_values, load_shares
-from dcep_assembly.plant_file import read_layout
-from dcep_assembly.system import assemble
-from dcep_components.component import Component
-from dcep_components.declaration import Variable
-from dcep_components.errors import InputError, suggest
+from dcep_assembly.description.faults import Fault, PlantError, Source, listing
+from dcep_assembly.description.layout import Layout, Settings, build
+from dcep_assembly.description.plant_file import read_layout
+from dcep_assembly.equations import step as stepping
+from dcep_assembly.equations.loads import disturbance_values, load_shares
+from dcep_assembly.equations.system import assemble
+from dcep_assembly.evaluation.kernel import Kernel
+from dcep_components.base.component import Component
+from dcep_components.base.declaration import Variable
+from dcep_components.base.errors import InputError, suggest
 
 Values = Mapping[str, Any]
 
@@ -84,7 +84,7 @@ class Plant:
 
     def initial_state(self, changes: Values | None = None) -> dict[str, float]:
         """The start value of each state, with `changes` (numbers, or text with a unit) checked and applied."""
-        from dcep_components.units import parse_quantity
+        from dcep_components.base.units import parse_quantity
 
         given: dict[str, float] = {}
         for name, value in (changes or {}).items():

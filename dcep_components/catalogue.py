@@ -3,16 +3,22 @@
 import importlib
 from operator import attrgetter
 
-from dcep_components.chiller_bank import ChillerBank
-from dcep_components.coil import Coil
-from dcep_components.component import Component
-from dcep_components.eir_chiller import EIRChiller
-from dcep_components.errors import InputError, suggest
-from dcep_components.heat_exchanger import HeatExchanger
-from dcep_components.piping import Bypass, Pipe, Valve, Volume
-from dcep_components.pumps import CurvePump, Pump
-from dcep_components.tanks import StratifiedTank, TwoTank
-from dcep_components.towers import CoolingTower, CurveTower
+from dcep_components.base.component import Component
+from dcep_components.base.errors import InputError, suggest
+from dcep_components.chillers.chiller_bank import ChillerBank
+from dcep_components.chillers.eir_chiller import EIRChiller
+from dcep_components.distribution.bypass import Bypass
+from dcep_components.distribution.coil import Coil
+from dcep_components.distribution.curve_pump import CurvePump
+from dcep_components.distribution.heat_exchanger import HeatExchanger
+from dcep_components.distribution.pipe import Pipe
+from dcep_components.distribution.pump import Pump
+from dcep_components.distribution.valve import Valve
+from dcep_components.distribution.volume import Volume
+from dcep_components.storage.stratified_tank import StratifiedTank
+from dcep_components.storage.two_tank import TwoTank
+from dcep_components.towers.cooling_tower import CoolingTower
+from dcep_components.towers.curve_tower import CurveTower
 
 ENTRY_POINT_GROUP = "dcep.components"
 

@@ -8,11 +8,11 @@ from typing import Any
 import attrs
 import casadi as ca
 
-from dcep_assembly.layout import Settings
+from dcep_assembly.description.layout import Settings
+from dcep_components.base.declaration import Declaration
+from dcep_components.base.files import write_text
+from dcep_components.base.parameters import kind_of, schema_of
 from dcep_components.catalogue import BUNDLED
-from dcep_components.declaration import Declaration
-from dcep_components.files import write_text
-from dcep_components.parameters import kind_of, schema_of
 
 PAGE = Path(__file__).with_name("components.md")
 # Values that make a component declare all that it can. Required sizes are filled in.

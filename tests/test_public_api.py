@@ -10,19 +10,20 @@ import typer
 import dcep
 import dcep.gym
 import dcep.testing
-from dcep.calibration.result import Calibration, Fit
+from dcep.calibration.fit import Fit
+from dcep.calibration.result import Calibration
 from dcep.cli import app
-from dcep.readers.options import TableOptions
+from dcep.readers.tables.options import TableOptions
 from dcep.sweeps.results import SweepResults
-from dcep_assembly.layout import Settings
-from dcep_assembly.plant_file import bundled_plants
+from dcep_assembly.description.layout import Settings
+from dcep_assembly.description.plant_file import bundled_plants
+from dcep_components.base.passage import Passage
 from dcep_components.catalogue import BUNDLED
-from dcep_components.water import Passage
-from dcep_control.policy import Policy
 from dcep_control.registry import NAMES, make_controller
-from dcep_control.rule_settings import Constants
-from dcep_control.tariff import Tariff
-from dcep_control.tariff_bill import Bill, MonthlyBill
+from dcep_control.rules.settings import Constants
+from dcep_control.running.policy import Policy
+from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariff_bill import Bill, MonthlyBill
 
 PINNED = Path(__file__).parent / "fixtures" / "public_api.txt"
 parts = dcep.components

@@ -7,28 +7,29 @@ from typing import Any
 
 import attrs
 
+from dcep_components.base.errors import InputError, suggest
 from dcep_components.catalogue import import_subclass
-from dcep_components.errors import InputError, suggest
-from dcep_control.baseline import Baseline
-from dcep_control.controller import Controller
-from dcep_control.policy import Optimiser, Policy, read_policy
-from dcep_control.switching import SwitchingSettings
+from dcep_control.learning.policy_files import read_policy
+from dcep_control.rules.baseline import Baseline
+from dcep_control.running.controller import Controller
+from dcep_control.running.policy import Optimiser, Policy
+from dcep_control.running.switching import SwitchingSettings
 
 _BUILT_IN = {
-    "baseline": "baseline.Baseline",
-    "tuned": "tuned.Tuned",
-    "lspi": "lspi.LSPI",
-    "value": "value.ValueLearner",
-    "mpc": "mpc.MPC",
-    "mpc-perfect": "mpc.PerfectMPC",
-    "foresight": "foresight.Foresight",
+    "baseline": "rules.baseline.Baseline",
+    "tuned": "rules.tuned.Tuned",
+    "lspi": "learning.lspi.LSPI",
+    "value": "learning.value.ValueLearner",
+    "mpc": "planning.mpc.MPC",
+    "mpc-perfect": "planning.mpc.PerfectMPC",
+    "foresight": "planning.foresight.Foresight",
 }
 NAMES = tuple(_BUILT_IN)
 LEARNERS = ("tuned", "lspi", "value")
 
 
 def _built_in(name: str) -> Any:
-    module, _, kind = _BUILT_IN[name].partition(".")
+    module, _, kind = _BUILT_IN[name].rpartition(".")
     return getattr(importlib.import_module(f"dcep_control.{module}"), kind)
 
 

@@ -10,11 +10,11 @@ from dcep.calibration.estimation import Free, Values
 from dcep.calibration.log import Log, Missing
 from dcep.calibration.problem import Plan, Problem, Rows, altered, evaluator, free, is_on, own_parameters, too_steady
 from dcep_assembly.plant import Plant
-from dcep_components.chiller import Chiller
-from dcep_components.chiller_bank import ChillerBank
-from dcep_components.eir_chiller import EIRChiller
-from dcep_components.errors import InputError
-from dcep_components.water import CP, KELVIN
+from dcep_components.base.errors import InputError
+from dcep_components.base.water import CP, KELVIN
+from dcep_components.chillers.chiller import Chiller
+from dcep_components.chillers.chiller_bank import ChillerBank
+from dcep_components.chillers.eir_chiller import EIRChiller
 
 _SUPPLY, _CONDENSER = "supply_temp", "condenser_temp"
 _PLAUSIBLE_COP = (1.0, 25.0)

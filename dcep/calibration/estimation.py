@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy.optimize import least_squares
 
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 Values = Mapping[str, float]
 Model = Callable[[Values], np.ndarray]

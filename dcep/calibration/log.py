@@ -8,13 +8,13 @@ from typing import Self
 import attrs
 import numpy as np
 
-from dcep.calibration.headers import Quantity, candidates
-from dcep.readers.dates import is_date
-from dcep.readers.headers import Column, key, words
-from dcep.readers.table import Table
-from dcep.readers.timeline import read_times
-from dcep_components.errors import InputError
-from dcep_components.units import convert, parse_quantity
+from dcep.readers.tables.headers import Column, key, words
+from dcep.readers.tables.stamps import is_date
+from dcep.readers.tables.table import Table
+from dcep.readers.tables.vocabulary import Quantity, candidates
+from dcep.readers.times.timeline import read_times
+from dcep_components.base.errors import InputError
+from dcep_components.base.units import convert, parse_quantity
 
 _FULL_SPEED = re.compile(r"(?i)([1-9][\d.]*) ?(?:hz|rpm)")
 _WARMEST_CELSIUS = {"supply_temp": 36.0, "return_temp": 36.0, "wet_bulb": 33.0}

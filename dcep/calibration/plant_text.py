@@ -8,10 +8,10 @@ from typing import Any
 import tomlkit
 
 from dcep.calibration.towers import fan_power
-from dcep_assembly.layout import Layout
-from dcep_assembly.plant_file import MAX_BYTES
-from dcep_components.errors import InputError
-from dcep_components.files import read_text
+from dcep_assembly.description.layout import Layout
+from dcep_assembly.description.plant_file import MAX_BYTES
+from dcep_components.base.errors import InputError
+from dcep_components.base.files import read_text
 
 # TOML has no null, so a copy that keeps a default needs it written out.
 _DEFAULTS: dict[str, Callable[[Any], Any]] = {

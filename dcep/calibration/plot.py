@@ -2,20 +2,18 @@
 
 import html
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-if TYPE_CHECKING:
-    from dcep.calibration.result import Fit
+from dcep.calibration.fit import Fit
 
 _MOST_POINTS = 10_000
 _MEASURED, _TRAINED, _HELD_OUT = "#9aa0a6", "#0072b2", "#d55e00"
 
 
-def page(title: str, report: str, fits: Sequence["Fit"]) -> str:
+def page(title: str, report: str, fits: Sequence[Fit]) -> str:
     """The user's words are only in escaped text, never in a figure, whose labels would take them as markup."""
     figures = [
         _figure(fit).to_html(full_html=False, include_plotlyjs=not index, div_id=fit.quantity)
@@ -28,7 +26,7 @@ def page(title: str, report: str, fits: Sequence["Fit"]) -> str:
     )
 
 
-def _figure(fit: "Fit") -> go.Figure:
+def _figure(fit: Fit) -> go.Figure:
     stride = -(-len(fit.measured) // _MOST_POINTS)
     rows = np.arange(0, len(fit.measured), stride)
     figure = make_subplots(cols=2, column_widths=[0.65, 0.35], horizontal_spacing=0.08)

@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 
 from dcep.calibration.estimation import Free, Values
-from dcep_components.component import Component
-from dcep_components.parameters import schema_of
+from dcep_components.base.component import Component
+from dcep_components.base.parameters import schema_of
 
 Kind = TypeVar("Kind", bound=Component)
 Rows = Mapping[str, np.ndarray]

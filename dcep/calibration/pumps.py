@@ -7,7 +7,8 @@ import numpy as np
 
 from dcep.calibration.log import Log, Missing
 from dcep.calibration.problem import Plan, Problem, Rows, evaluator, free, is_on, own_parameters, too_steady
-from dcep_components.pumps import CurvePump, Pump
+from dcep_components.distribution.curve_pump import CurvePump
+from dcep_components.distribution.pump import Pump
 
 _PLAUSIBLE_EFFICIENCY = (0.3, 0.92)
 

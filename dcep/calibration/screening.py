@@ -4,7 +4,7 @@ import numpy as np
 
 from dcep.calibration.log import Log
 from dcep.calibration.problem import Problem
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 FEWEST_ROWS = 30
 _STUCK_ROWS, _STUCK_TIME = 12, np.timedelta64(4, "h")

@@ -8,24 +8,27 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dcep.calibration import headers
 from dcep.calibration.chillers import chiller_power
 from dcep.calibration.estimation import estimate, scatter
+from dcep.calibration.fit import Fit
 from dcep.calibration.log import Log, Missing
 from dcep.calibration.problem import Problem, altered, evaluator
 from dcep.calibration.pumps import pump_power
-from dcep.calibration.result import Calibration, Fit
+from dcep.calibration.result import Calibration
 from dcep.calibration.screening import usable_rows
 from dcep.calibration.towers import tower_heat, tower_power
-from dcep.readers.table import read_table
-from dcep_assembly.layout import given_values
+from dcep.readers.tables import vocabulary
+from dcep.readers.tables.table import read_table
+from dcep_assembly.description.layout import given_values
 from dcep_assembly.plant import Plant, load_plant
-from dcep_components.chiller import Chiller
-from dcep_components.component import Component
-from dcep_components.errors import InputError, suggest
-from dcep_components.parameters import ParameterError
-from dcep_components.pumps import CurvePump, Pump
-from dcep_components.towers import CoolingTower, CurveTower
+from dcep_components.base.component import Component
+from dcep_components.base.errors import InputError, suggest
+from dcep_components.base.parameters import ParameterError
+from dcep_components.chillers.chiller import Chiller
+from dcep_components.distribution.curve_pump import CurvePump
+from dcep_components.distribution.pump import Pump
+from dcep_components.towers.cooling_tower import CoolingTower
+from dcep_components.towers.curve_tower import CurveTower
 
 _FITTABLE = (Chiller, Pump, CurvePump, CoolingTower, CurveTower)
 _TRAINING_SHARE = 0.8
@@ -94,12 +97,12 @@ def _member(plant: Plant, name: str) -> str:
 
 def _recipes(
     component: Any, plant: Plant, known: set[str]
-) -> tuple[dict[str, headers.Quantity], dict[str, Callable[[Log], Problem]]]:
+) -> tuple[dict[str, vocabulary.Quantity], dict[str, Callable[[Log], Problem]]]:
     if isinstance(component, Chiller):
-        return headers.CHILLER, {"power": partial(chiller_power, component, plant=plant, known=known)}
+        return vocabulary.CHILLER, {"power": partial(chiller_power, component, plant=plant, known=known)}
     if isinstance(component, Pump | CurvePump):
-        return headers.PUMP, {"power": partial(pump_power, component)}
-    return headers.TOWER, {"power": partial(tower_power, component), "heat_rejected": partial(tower_heat, component)}
+        return vocabulary.PUMP, {"power": partial(pump_power, component)}
+    return vocabulary.TOWER, {"power": partial(tower_power, component), "heat_rejected": partial(tower_heat, component)}
 
 
 def _fit(problem: Problem, log: Log, prior: Component, known: set[str]) -> tuple[Component, Fit]:

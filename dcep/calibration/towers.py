@@ -5,8 +5,9 @@ import numpy as np
 from dcep.calibration.estimation import Free
 from dcep.calibration.log import Log
 from dcep.calibration.problem import Plan, Problem, Rows, free, is_on, too_steady
-from dcep_components.towers import CoolingTower, CurveTower
-from dcep_components.water import CP
+from dcep_components.base.water import CP
+from dcep_components.towers.cooling_tower import CoolingTower
+from dcep_components.towers.curve_tower import CurveTower
 
 AnyTower = CoolingTower | CurveTower
 _HELD = 0.5  # K: water this near a tower's lower limit may have been held there

@@ -15,7 +15,7 @@ def check(
 ) -> None:
     """List a plant's inputs, states and circuits and how its step is solved, or every fault in it."""
     from dcep.checking import checked_plant, describe
-    from dcep_components.files import write_text
+    from dcep_components.base.files import write_text
 
     assembled, notes = checked_plant(plant)
     for heading, rows in describe(assembled).items():

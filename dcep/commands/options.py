@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from dcep.commands.table_options import pairs
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 CONTROLLERS = "baseline, tuned, lspi, value, mpc, mpc-perfect, foresight, a policy file or module:Class"
 PlantArgument = Annotated[str, typer.Argument(metavar="PLANT", help="A plant file, or a bundled name like paper.")]

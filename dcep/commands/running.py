@@ -10,7 +10,7 @@ from dcep.commands import options
 from dcep.commands import table_options as tables
 from dcep.commands.options import keyed
 from dcep.commands.terminal import print_notes, print_table, progress_display
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 if TYPE_CHECKING:
     from dcep.results import Results

@@ -17,7 +17,7 @@ from dcep.commands.table_options import (
     table_options,
 )
 from dcep.commands.terminal import print_notes
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 
 def scenario(
@@ -47,8 +47,8 @@ def scenario(
 ) -> None:
     """Join load, weather and price into a clean scenario. Gaps up to three hours are filled and reported."""
     from dcep.readers import build_scenario
-    from dcep_components.units import parse_quantity
-    from dcep_control.resampling import duration_text
+    from dcep_components.base.units import parse_quantity
+    from dcep_control.site.resampling import duration_text
 
     keep_sources([Path(load), Path(weather), Path(price)], [out])
     if step.strip().isdigit():

@@ -13,7 +13,7 @@ from dcep.commands import table_options as tables
 from dcep.commands.options import keyed, typed
 from dcep.commands.terminal import print_notes, print_table, printable, progress_display
 from dcep.score_table import MAX_UNMET
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 _VALUE = re.compile(r"""(?:\[[^\]]*\]|"[^"]*"|'[^']*'|[^,])*""")  # up to a comma outside brackets and quotes
 

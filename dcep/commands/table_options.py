@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 _PANEL = "Reading tables"
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from dcep.report.folding import group_names
 from dcep.report.page import figure, label, paragraph, subheading, table
-from dcep_assembly.faults import listing
-from dcep_assembly.ledger import DELAY, STORED, UNEXPLAINED
-from dcep_control.run import Run
-from dcep_control.scenario import PRICE
-from dcep_control.tariff_bill import ENERGY, FIXED, FLAT_DEMAND, TIMED_DEMAND, TOP_UP
+from dcep_assembly.description.faults import listing
+from dcep_assembly.equations.ledger import DELAY, STORED, UNEXPLAINED
+from dcep_control.running.run import Run
+from dcep_control.site.scenario import PRICE
+from dcep_control.site.tariff_bill import ENERGY, FIXED, FLAT_DEMAND, TIMED_DEMAND, TOP_UP
 
 Amounts = Mapping[str, Mapping[str, float]]  # by controller, then by row
 

@@ -5,15 +5,15 @@ from importlib.metadata import version
 
 import numpy as np
 
+from dcep.comparison import Comparison
 from dcep.report.accounts import ledger, spending
 from dcep.report.drawing import schematic
 from dcep.report.page import INK, colours, figure, label, page, paragraph, section, table, warnings_box
 from dcep.report.timeline import timeline
 from dcep.report.verdict import answer, doubts
-from dcep.results import Results
 from dcep.score_table import score_rows
-from dcep_control.resampling import duration_text
-from dcep_control.run import Run
+from dcep_control.running.run import Run
+from dcep_control.site.resampling import duration_text
 
 _MEANINGS = {
     "bill": "Money is in the currency of the prices.",
@@ -26,7 +26,7 @@ _MEANINGS = {
 }
 
 
-def render(results: Results) -> str:
+def render(results: Comparison) -> str:
     """The text of report.html."""
     first, palette, scores = next(iter(results.values())), colours(results), score_rows(results.summary)
     sections = [

@@ -9,13 +9,16 @@ from dcep.report.folding import CHILLED, CONDENSER, OTHER, Side, Unit, circuits
 from dcep.report.page import FONT, INK
 from dcep.report.placement import SLOT, Band, Point, place
 from dcep_assembly.plant import Plant
-from dcep_components.chiller import Chiller
-from dcep_components.coil import Coil
-from dcep_components.piping import Bypass, Pipe, Valve
-from dcep_components.pumps import CurvePump, Pump
-from dcep_components.tanks import Tank
-from dcep_components.towers import Tower
-from dcep_components.water import DENSITY
+from dcep_components.base.water import DENSITY
+from dcep_components.chillers.chiller import Chiller
+from dcep_components.distribution.bypass import Bypass
+from dcep_components.distribution.coil import Coil
+from dcep_components.distribution.curve_pump import CurvePump
+from dcep_components.distribution.pipe import Pipe
+from dcep_components.distribution.pump import Pump
+from dcep_components.distribution.valve import Valve
+from dcep_components.storage.tank import Tank
+from dcep_components.towers.tower import Tower
 
 # Dashes keep the circuits apart on paper too.
 _PIPES = {CHILLED: ("#1668b8", "none"), CONDENSER: ("#c8551b", "9 3"), OTHER: ("#5f6b76", "3 3")}

@@ -7,12 +7,12 @@ from typing import Any
 import attrs
 import networkx as nx
 
-from dcep_assembly.faults import owner
+from dcep_assembly.description.faults import owner
 from dcep_assembly.plant import Plant
-from dcep_components.chiller import Chiller
-from dcep_components.coil import Coil
-from dcep_components.component import Component
-from dcep_components.towers import Tower
+from dcep_components.base.component import Component
+from dcep_components.chillers.chiller import Chiller
+from dcep_components.distribution.coil import Coil
+from dcep_components.towers.tower import Tower
 
 CHILLED, CONDENSER, OTHER = "Chilled water", "Condenser water", "Other water"
 _MOST_DRAWN_APART = 6  # components of one class

@@ -13,7 +13,7 @@ import attrs
 import networkx as nx
 
 from dcep.report.folding import Circuit, Side
-from dcep_components.chiller import Chiller
+from dcep_components.chillers.chiller import Chiller
 
 SLOT, LANE = 136, 84
 _HEADER = 28  # the width that a fork takes

@@ -11,12 +11,12 @@ import attrs
 import numpy as np
 
 from dcep.report.page import INK, figure, label, paragraph
-from dcep_assembly.step import COOLING, POWER
-from dcep_components.chiller import Chiller
-from dcep_components.tanks import Tank
-from dcep_control.resampling import duration_text
-from dcep_control.run import Run
-from dcep_control.scenario import LOAD, PRICE, Scenario, iso_stamps
+from dcep_assembly.equations.step import COOLING, POWER
+from dcep_components.chillers.chiller import Chiller
+from dcep_components.storage.tank import Tank
+from dcep_control.running.run import Run
+from dcep_control.site.resampling import duration_text
+from dcep_control.site.scenario import LOAD, PRICE, Scenario, iso_stamps
 
 MOST_VALUES = 2_600_000  # 7 MB of the page
 _LEVELS = 2**16 - 1

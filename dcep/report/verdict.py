@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from dcep.results import Results
+from dcep.comparison import Comparison
 from dcep.score_table import meets_load, warning_lines
+from dcep_assembly.description.plant_file import bundled_plants, read_layout
 from dcep_assembly.plant import Plant
-from dcep_assembly.plant_file import bundled_plants, read_layout
-from dcep_control.resampling import duration_text
-from dcep_control.run import Run
+from dcep_control.running.run import Run
+from dcep_control.site.resampling import duration_text
 
 _PAPER_PLANTS = ("paper", "paper_conserving")
 _REPRESENTATIVE = (
@@ -27,7 +27,7 @@ _NOTABLE_LEAD = 0.002
 _SHOWN_UNMET = 5e-6  # less than this rounds to nothing in the table
 
 
-def answer(results: Results) -> str:
+def answer(results: Comparison) -> str:
     """Which controller cost least, of those that could run a plant, and what else it gave up."""
     scores = results.summary
     fair = [name for name, run in results.items() if not run.provenance.get("sees_future")]
@@ -53,7 +53,7 @@ def answer(results: Results) -> str:
     return f"{text} It {' and '.join(lapses) or 'met the load and kept every limit'}."
 
 
-def doubts(results: Results) -> list[str]:
+def doubts(results: Comparison) -> list[str]:
     """Every warning of the runs, then those on the plant and on the comparison."""
     first, *others = results.values()
     has_savings = len(results) > 1 and "baseline" in results
@@ -79,7 +79,7 @@ def plant_caveats(plant: Plant, has_savings: bool = True) -> list[str]:
     return [_REPRESENTATIVE, *([_FLATTERY] if has_savings and origins[0] in _PAPER_PLANTS else [])]
 
 
-def _beats_foresight(scores: Mapping[str, Any], results: Results) -> bool:
+def _beats_foresight(scores: Mapping[str, Any], results: Comparison) -> bool:
     if "foresight" not in results or not meets_load(scores):
         return False
     yardstick = results.summary["foresight"]["settled_cost"]

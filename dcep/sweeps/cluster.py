@@ -10,7 +10,7 @@ from typing import Any
 
 from dcep.sweeps.jobs import Job
 from dcep.sweeps.processes import POLL_SECONDS, Finished, run_job, stop
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 _CONNECT_SECONDS, _STOP_SECONDS = 5, 2
 _BACKLOG = 16  # jobs beyond the cluster's threads: enough to keep it busy, and to make an adaptive one grow

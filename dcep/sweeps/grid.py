@@ -9,11 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dcep_assembly.layout import Layout
+from dcep_assembly.description.layout import Layout
+from dcep_components.base.component import Component
+from dcep_components.base.errors import InputError
+from dcep_components.base.parameters import coerce, schema_of
 from dcep_components.catalogue import type_name
-from dcep_components.component import Component
-from dcep_components.errors import InputError
-from dcep_components.parameters import coerce, schema_of
 
 MAX_VARIANTS = 10_000
 

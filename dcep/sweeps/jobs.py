@@ -12,7 +12,7 @@ import cloudpickle
 from dcep.sweeps.fingerprint import Fingerprint
 from dcep.sweeps.grid import Variant
 from dcep.sweeps.user_code import Code
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 Outcome = dict[str, Any]  # a run's summary, or {"error": reason}
 

@@ -14,18 +14,18 @@ from dcep.studies import ControllerLike, Settings, checked_seed, named_controlle
 from dcep.sweeps.grid import Variant, listed
 from dcep.sweeps.jobs import Case, Job, Parcel, Setup
 from dcep.sweeps.user_code import installation
-from dcep_assembly.faults import Source
-from dcep_assembly.layout import Layout
+from dcep_assembly.description.faults import Source
+from dcep_assembly.description.layout import Layout
 from dcep_assembly.plant import Plant, assembled
-from dcep_components.errors import InputError
-from dcep_control.baseline import Baseline
-from dcep_control.controller import Context, Controller
-from dcep_control.policy import Policy
+from dcep_components.base.errors import InputError
 from dcep_control.registry import LEARNERS, NAMES, load_policy
-from dcep_control.resampling import duration_text
-from dcep_control.roles import UnsuitablePlantError
-from dcep_control.scenario import Scenario
-from dcep_control.tariff import Tariff
+from dcep_control.rules.baseline import Baseline
+from dcep_control.rules.roles import UnsuitablePlantError
+from dcep_control.running.controller import Context, Controller
+from dcep_control.running.policy import Policy
+from dcep_control.site.resampling import duration_text
+from dcep_control.site.scenario import Scenario
+from dcep_control.site.tariff import Tariff
 
 MAX_CASES = 200_000
 

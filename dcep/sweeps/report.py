@@ -1,19 +1,16 @@
 """A sweep's report.html."""
 
 from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 from dcep.report import page, schematic
 from dcep.sweeps.chart import chart
 from dcep.sweeps.designs import answer, design_rows
-
-if TYPE_CHECKING:
-    from dcep.sweeps.results import SweepResults
+from dcep.sweeps.findings import Findings
 
 _MOST_LISTED = 500
 
 
-def render(results: "SweepResults") -> str:
+def render(results: Findings) -> str:
     """The page: the answer and the warnings first, and then the evidence."""
     designs, plant = results._designs, results._plant
     keys = list(designs[0].variant.levels)
@@ -48,7 +45,7 @@ def render(results: "SweepResults") -> str:
     return page.page(f"Design sweep of {plant.name}", sections, f"{', '.join(keys)}: {len(results._cases):,} cases")
 
 
-def _plots(results: "SweepResults", keys: list[str]) -> list[str]:
+def _plots(results: Findings, keys: list[str]) -> list[str]:
     designs = results._designs
     complete = [design for design in designs if not design.failures]
     if not complete:
@@ -67,7 +64,7 @@ def _plots(results: "SweepResults", keys: list[str]) -> list[str]:
     ]
 
 
-def _remarks(results: "SweepResults") -> list[str]:
+def _remarks(results: Findings) -> list[str]:
     remarks = [
         [case.variant.label, case.controller, case.scenario, case.seed, text]
         for failed in (True, False)

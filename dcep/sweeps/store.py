@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 from dcep.sweeps.jobs import Outcome, digest
-from dcep_components.errors import InputError
-from dcep_components.files import read_bytes, write_text
+from dcep_components.base.errors import InputError
+from dcep_components.base.files import read_bytes, write_text
 
 _MAX_BYTES = 20_000_000
 

@@ -14,8 +14,8 @@ from dcep.sweeps.grid import variants
 from dcep.sweeps.jobs import unfinished
 from dcep.sweeps.processes import run_locally
 from dcep.sweeps.store import Store
-from dcep_components.errors import InputError
-from dcep_control.controller import Progress, quietly
+from dcep_components.base.errors import InputError
+from dcep_control.running.controller import Progress, quietly
 
 if TYPE_CHECKING:
     from dcep.sweeps.results import SweepResults

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import attrs
 
-from dcep_components.errors import InputError
+from dcep_components.base.errors import InputError
 
 _OWN = ("dcep", "dcep_assembly", "dcep_components", "dcep_control")
 _NUMERICAL = ("casadi", "cvxpy", "numpy", "scipy")

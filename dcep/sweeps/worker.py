@@ -13,11 +13,11 @@ import numpy as np
 from dcep.studies import compare
 from dcep.sweeps.jobs import Job, Outcome
 from dcep.sweeps.user_code import Code, check_installation
-from dcep_assembly.kernel import SolverError
+from dcep_assembly.evaluation.kernel import SolverError
 from dcep_assembly.plant import assembled
-from dcep_components.errors import InputError
-from dcep_control.policy import Policy
+from dcep_components.base.errors import InputError
 from dcep_control.registry import LEARNERS, make_controller
+from dcep_control.running.policy import Policy
 
 
 def outcomes(job: Job) -> Iterator[tuple[str, Outcome]]:

@@ -7,11 +7,11 @@ import casadi as ca
 import numpy as np
 
 from dcep.testing.strategies import rated_capacity
-from dcep_assembly.kernel import Kernel, SolverError
-from dcep_assembly.ledger import DELAY
+from dcep_assembly.equations.ledger import DELAY
+from dcep_assembly.evaluation.kernel import Kernel, SolverError
 from dcep_assembly.plant import Plant
-from dcep_components.declaration import Declaration
-from dcep_components.water import CP, Expr
+from dcep_components.base.declaration import Declaration
+from dcep_components.base.water import CP, Expr
 
 Values = Mapping[str, float]
 _CLOSURE = 1e-9  # of throughput plus rated capacity

@@ -10,7 +10,7 @@ from dcep.testing.audit import Audit, Conformance, ConformanceError, Values
 from dcep.testing.rigs import rig
 from dcep.testing.strategies import admitted, situations
 from dcep_assembly.plant import Plant, load_plant
-from dcep_components.component import Component
+from dcep_components.base.component import Component
 
 
 def check(subject: Component | Plant | str | Path, *, examples: int = 50, ipopt: bool = True) -> Conformance:

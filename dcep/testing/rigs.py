@@ -6,12 +6,12 @@ from typing import Any
 import attrs
 import casadi as ca
 
-from dcep_assembly.faults import PlantError
+from dcep_assembly.description.faults import PlantError
 from dcep_assembly.plant import Plant
-from dcep_components.component import Component
-from dcep_components.declaration import Declaration
-from dcep_components.errors import InputError
-from dcep_components.water import CP
+from dcep_components.base.component import Component
+from dcep_components.base.declaration import Declaration
+from dcep_components.base.errors import InputError
+from dcep_components.base.water import CP
 
 _FLOW = 100.0  # kg/s, for a passage that has no size
 _MOST_TRIED = 300

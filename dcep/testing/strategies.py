@@ -8,11 +8,11 @@ import numpy as np
 from hypothesis import reject
 from hypothesis import strategies as st
 
+from dcep_assembly.equations.step import INPUT_TOLERANCE
 from dcep_assembly.plant import Plant
-from dcep_assembly.step import INPUT_TOLERANCE
-from dcep_components.chiller import installed_capacity
-from dcep_components.water import CP
-from dcep_control.repair import Repair
+from dcep_components.base.water import CP
+from dcep_components.chillers.chiller import installed_capacity
+from dcep_control.running.repair import Repair
 
 Values = dict[str, float]
 _SPREAD = 6.0  # K either side of a temperature's start value

@@ -9,8 +9,8 @@ from dcep import InputError, Plant, PlantError, load_plant
 from dcep import components as parts
 from dcep.testing import check, situations
 from dcep.testing.strategies import rated_capacity
-from dcep_assembly.ledger import ledger
-from dcep_assembly.plant_file import bundled_plants
+from dcep_assembly.description.plant_file import bundled_plants
+from dcep_assembly.equations.ledger import ledger
 
 PLANTS = {name: load_plant(name) for name in bundled_plants()}
 CONSERVING = [name for name in PLANTS if name != "paper"]

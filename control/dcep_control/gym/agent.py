@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dcep_components.errors import InputError
-from dcep_control.controller import Context, Controller, Observation
+from dcep_components.base.errors import InputError
 from dcep_control.gym.encoding import Encoding
-from dcep_control.repair import Repair
+from dcep_control.running.controller import Context, Controller, Observation
+from dcep_control.running.repair import Repair
 
 
 class AgentController(Controller):

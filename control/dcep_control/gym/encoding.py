@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from dcep_assembly.faults import listing
+from dcep_assembly.description.faults import listing
 from dcep_assembly.plant import Plant
-from dcep_components.chiller import Chiller, installed_capacity
-from dcep_components.declaration import Variable
-from dcep_components.errors import InputError
-from dcep_control.baseline import MovingAverage, window_rows
-from dcep_control.controller import DAY
+from dcep_components.base.declaration import Variable
+from dcep_components.base.errors import InputError
+from dcep_components.chillers.chiller import Chiller, installed_capacity
+from dcep_control.rules.baseline import MovingAverage, window_rows
+from dcep_control.site.clock import DAY
 
 _PRICE_HOURS = (4, 24)
 _CONDITIONS = ("day_sin", "day_cos", "week_sin", "week_cos", "load", "wet_bulb", "price")

@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from dcep_assembly.plant import Plant
 from dcep_control.gym.episodes import ALL, Episodes, Info
-from dcep_control.scenario import Scenario
+from dcep_control.site.scenario import Scenario
 
 
 class Described:

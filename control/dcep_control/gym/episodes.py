@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 
 from dcep_assembly.plant import Plant
-from dcep_components.errors import InputError, suggest
-from dcep_control.controller import DAY, week_seconds
+from dcep_components.base.errors import InputError, suggest
 from dcep_control.gym.encoding import Encoding
 from dcep_control.gym.reward import Penalties, Reward
 from dcep_control.gym.stepper import Stepper
-from dcep_control.loop import prepared
-from dcep_control.scenario import LOAD, PRICE, WET_BULB, Scenario
-from dcep_control.tariff import Tariff
+from dcep_control.running.loop import prepared
+from dcep_control.site.clock import DAY, week_seconds
+from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario
+from dcep_control.site.tariff import Tariff
 
 Copies = slice | np.ndarray  # which of them: all, or some by number
 Info = dict[str, np.ndarray]  # a row for each of those

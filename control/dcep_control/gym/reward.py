@@ -3,12 +3,12 @@
 import attrs
 import numpy as np
 
+from dcep_assembly.equations.step import COOLING, LIMIT_TOLERANCE, POWER, VIOLATION
 from dcep_assembly.plant import Plant
-from dcep_assembly.step import COOLING, LIMIT_TOLERANCE, POWER, VIOLATION
-from dcep_components.parameters import Parameters, parameter
+from dcep_components.base.parameters import Parameters, parameter
 from dcep_control.gym.encoding import Encoding
-from dcep_control.scenario import LOAD, PRICE, Scenario
-from dcep_control.switching import Switching, SwitchingSettings
+from dcep_control.running.switching import Switching, SwitchingSettings
+from dcep_control.site.scenario import LOAD, PRICE, Scenario
 
 # The settled cost prices stored heat at the run's own bill per kWh of cooling, which no step can know yet.
 _USUAL_KW_PER_KW = 0.2

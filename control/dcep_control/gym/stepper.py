@@ -5,9 +5,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from dcep_assembly.kernel import Kernel
+from dcep_assembly.evaluation.kernel import Kernel
 from dcep_assembly.plant import Plant
-from dcep_control.repair import Repair
+from dcep_control.running.repair import Repair
 
 _COMPILING_BATCH = 4096  # rows; a kernel compiles at once for so many
 

@@ -10,10 +10,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dcep_assembly.plant import Plant
-from dcep_components.errors import InputError, suggest
+from dcep_components.base.errors import InputError, suggest
 from dcep_control.gym.environment import Described
 from dcep_control.gym.episodes import ALL, Episodes, Info, whole_number
-from dcep_control.scenario import Scenario
+from dcep_control.site.scenario import Scenario
 
 
 class VectorEnvironment(Described, VectorEnv):

@@ -1,1 +1,1 @@
-"""What the optimising controllers share: steady-state tables, a dynamic programme, and dispatch on the real step."""
+"""Controllers that plan ahead, and the operating points and the programme under them."""

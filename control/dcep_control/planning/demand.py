@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dcep_control.planning.programme import Outlook, Programme
-from dcep_control.tariff import DemandCharge
+from dcep_control.site.tariff import DemandCharge
 
 _CAPS_AT_ONCE = 7
 _PERIODS_AT_ONCE = 144

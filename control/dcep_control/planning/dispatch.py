@@ -6,18 +6,18 @@ from collections.abc import Iterator, Mapping
 import casadi as ca
 import numpy as np
 
-from dcep_assembly.kernel import Kernel, SolverError
+from dcep_assembly.equations.step import INPUT_TOLERANCE, LIMIT_TOLERANCE
+from dcep_assembly.evaluation.kernel import Kernel, SolverError
 from dcep_assembly.plant import Plant
-from dcep_assembly.step import INPUT_TOLERANCE, LIMIT_TOLERANCE
-from dcep_components.water import CP
-from dcep_control.baseline import baseline_kernel
-from dcep_control.controller import Observation
-from dcep_control.planning.margins import judge, operator
+from dcep_components.base.water import CP
 from dcep_control.planning.programme import Outlook, Programme
 from dcep_control.planning.table import Table
-from dcep_control.repair import Repair
-from dcep_control.rules import Rules
-from dcep_control.switching import BREACH, Switching, SwitchingSettings
+from dcep_control.rules.baseline import baseline_kernel
+from dcep_control.rules.margins import judge, operator
+from dcep_control.rules.operation import Rules
+from dcep_control.running.controller import Observation
+from dcep_control.running.repair import Repair
+from dcep_control.running.switching import BREACH, Switching, SwitchingSettings
 
 FALLBACK = "fell back to the baseline's rules"
 STRAINED = "found no command that met the load within every limit"

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dcep_control.planning.table import Options, Table
-from dcep_control.scenario import LOAD, PRICE, WET_BULB
-from dcep_control.switching import Switching
+from dcep_control.running.switching import Switching
+from dcep_control.site.scenario import LOAD, PRICE, WET_BULB
 
 _SHORTEST_PERIOD = 600  # seconds; finer steps are planned in blocks
 _SHORTFALL_PRICE = 10  # a kWh of cooling that a plan lacks, in kWh of electricity
@@ -127,8 +127,3 @@ class Programme:
             locks += [pair for pair in dict.fromkeys(pairs) if pair not in locks]
             following.append(np.reshape([locks.index(pair) for pair in pairs], starts.shape))
         return np.array(locks), np.array(following), np.array(forbidden)
-
-
-def price_scale(prices: np.ndarray) -> float:
-    """The usual size of a price. It is never zero, so that free electricity still leaves the load met."""
-    return max(float(np.abs(prices).mean()), 1e-9)

@@ -8,17 +8,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dcep_assembly.faults import owner
-from dcep_assembly.ledger import stored_heat
+from dcep_assembly.description.faults import owner
+from dcep_assembly.equations.ledger import stored_heat
+from dcep_assembly.equations.step import LIMIT_TOLERANCE
 from dcep_assembly.plant import Plant
-from dcep_assembly.step import LIMIT_TOLERANCE
-from dcep_components.tanks import StratifiedTank
-from dcep_components.water import CP
-from dcep_control.controller import Progress
-from dcep_control.planning.margins import cautious, judge, knob_ranges, operator
+from dcep_components.base.water import CP
+from dcep_components.storage.stratified_tank import StratifiedTank
 from dcep_control.planning.table import LOADINGS, Table
-from dcep_control.roles import UnsuitablePlantError
-from dcep_control.rules import KNOBS, Rules
+from dcep_control.rules.margins import cautious, judge, knob_ranges, operator
+from dcep_control.rules.operation import KNOBS, Rules
+from dcep_control.rules.roles import UnsuitablePlantError
+from dcep_control.running.controller import Progress
 
 _TASK = "Tabulating the plant's steady states"
 _WET_BULBS = (-5, 10, 17, 21, 23.5, 25, 27, 30, 34)

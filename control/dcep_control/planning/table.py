@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 import attrs
 import numpy as np
 
-from dcep_control.policy import finite_array
-from dcep_control.rules import KNOBS
+from dcep_control.rules.operation import KNOBS
+from dcep_control.running.policy import finite_array
 
 LOADINGS = np.array(
     [0.02, 0.15, 0.3, 0.42, 0.52, 0.6, 0.68, 0.76, 0.83, 0.9, 0.95, 0.98, 1.0]

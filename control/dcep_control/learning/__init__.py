@@ -1,0 +1,1 @@
+"""Controllers that learn a policy, and the files that hold one."""

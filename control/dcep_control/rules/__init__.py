@@ -1,0 +1,1 @@
+"""Rule-based control, which knows equipment by its role."""

@@ -1,0 +1,70 @@
+"""The rule-based controller that savings are measured against."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from dcep_assembly.evaluation.kernel import Kernel
+from dcep_control.rules.operation import Rules
+from dcep_control.running.controller import Context, Controller, Observation
+
+_SAME_PRICE = 1e-9
+
+
+def window_rows(seconds: float, step: float) -> int:
+    """The prices in a moving average: those of the last `seconds`, and the present one."""
+    return round(seconds / step) + 1
+
+
+def moving_average(prices: np.ndarray, rows: int) -> np.ndarray:
+    """The mean of the last `rows` prices at each step, or of fewer at the start."""
+    sums = np.concatenate([[0], np.cumsum(prices)])
+    ends = np.arange(1, len(prices) + 1)
+    starts = np.maximum(ends - rows, 0)
+    return (sums[ends] - sums[starts]) / (ends - starts)
+
+
+class MovingAverage:
+    """`moving_average`, one price at a time."""
+
+    def __init__(self, rows: int) -> None:
+        self._prices: deque[float] = deque(maxlen=rows)
+
+    def __call__(self, price: float) -> float:
+        self._prices.append(price)
+        return sum(self._prices) / len(self._prices)
+
+
+def tank_direction(price: Any, average: Any, band: Any = 0.0) -> Any:
+    """1 to charge while the price is below its average, -1 to discharge while above, 0 within the band."""
+    margin = band * abs(average) + _SAME_PRICE
+    return (price < average - margin) * 1.0 - (price > average + margin)
+
+
+def baseline_kernel(rules: Rules) -> Kernel:
+    """(state, disturbance, tank direction, knobs) -> inputs."""
+    direction = ca.SX.sym("direction")
+    arguments = [rules.state, rules.disturbance, direction, rules.knobs]
+    return Kernel(ca.Function("baseline", arguments, [rules.operate(*rules.stage(direction))], {"cse": True}))
+
+
+class Baseline(Controller):
+    """The paper's rules, on any plant. `settings` override those in the plant's [baseline] table."""
+
+    def __init__(self, **settings: Any) -> None:
+        self.name, self.settings = "baseline", settings
+
+    def reset(self, context: Context) -> None:
+        rules = Rules(context.plant, self.settings)
+        self._constants, self._knobs = rules.settings.constants, rules.knob_values()
+        self._average = MovingAverage(window_rows(self._constants.price_window, context.plant.step))
+        self._kernel, self._names = baseline_kernel(rules), tuple(context.plant.inputs)
+
+    def decide(self, observation: Observation) -> Mapping[str, float]:
+        price, constants = observation.price, self._constants
+        direction = constants.tank_rate * tank_direction(price, self._average(price), constants.price_band)
+        (inputs,) = self._kernel(observation.state_vector, observation.disturbance_vector, direction, self._knobs)
+        return dict(zip(self._names, inputs.tolist(), strict=True))

@@ -1,0 +1,98 @@
+"""Doubts about a plant that assembles without a fault, but cannot run as its author meant."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import casadi as ca
+import numpy as np
+
+from dcep_assembly.description.faults import listing, owner
+from dcep_assembly.equations.step import INPUT_TOLERANCE
+from dcep_assembly.plant import Plant
+from dcep_components.chillers.chiller import installed_capacity
+from dcep_components.storage.tank import Tank
+from dcep_control.rules.margins import operator
+from dcep_control.rules.operation import Rules
+from dcep_control.rules.roles import UnsuitablePlantError
+from dcep_control.running.repair import Repair
+
+_WET_BULB = 24.0
+_found: WeakKeyDictionary[Plant, list[str]] = WeakKeyDictionary()
+
+
+def layout_doubts(plant: Plant) -> list[str]:
+    """Empty for a plant that the rules cannot run, since they are what tries it."""
+    if plant not in _found:
+        try:
+            trial = _Trial(plant)
+            checks = trial.unruled_inputs, trial.floating_tanks, trial.blocked_chillers, trial.reversed_tanks
+            _found[plant] = [doubt for check in checks for doubt in check()]
+        except (UnsuitablePlantError, NotImplementedError):
+            _found[plant] = []
+    return _found[plant]
+
+
+class _Trial:
+    """The rules' commands for some choices of chillers, at the plant's start state."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant, self.rules = plant, Rules(plant)
+        self.roles, self._operate = self.rules.roles, operator(self.rules)
+        self.state = np.array(list(plant.initial_state().values()))
+        self.tanks = {name: unit for name, unit in plant.components.items() if isinstance(unit, Tank)}
+
+    def unruled_inputs(self) -> Iterator[str]:
+        roles = self.roles
+        known = {*roles.pumps, *roles.valves, *self.rules.settings.hold, *(f"{name}.flow" for name in roles.tanks)}
+        known |= {f"{name}.{key}" for name in roles.chillers for key in ("running", "setpoint")}
+        held = [
+            f"{name} at {item.start:g}"
+            for name, item in self.plant.inputs.items()
+            if name not in known and owner(name) not in roles.towers
+        ]
+        if held:
+            yield (
+                f"The built-in controllers have no rule for some inputs, and leave {listing(held)}. "
+                "Choose values with `hold` in [baseline], or write a controller."
+            )
+
+    def floating_tanks(self) -> Iterator[str]:
+        tanks = [name for name, unit in self.tanks.items() if not unit.controlled]
+        if tanks and self.roles.chillers:
+            yield (
+                f"The built-in controllers do not plan with {listing(tanks)}, whose flow is not an input. To see what "
+                "storage saves, set controlled = true and add a bypass."
+            )
+
+    def blocked_chillers(self) -> Iterator[str]:
+        plant = self.plant
+        for name, unit in self.roles.chillers.items():
+            inputs, weather = self._command({name: 1}, unit.capacity)
+            if plant.inadmissibility(self.state, inputs, weather)[0][0] <= INPUT_TOLERANCE:
+                continue
+            if not self._repair(self.state, inputs, weather)[list(plant.inputs).index(f"{name}.running")]:
+                broken = [limit for limit in plant.violated(self.state, inputs, weather) if limit in plant.requirements]
+                yield f"{name} cannot run without breaking {listing(broken)}. Check those sizes against its flows."
+
+    def reversed_tanks(self) -> Iterator[str]:
+        plant, passages = self.plant, self.roles.network.passages
+        if not (self.tanks and self.roles.chillers):
+            return
+        # Supply and return are told apart by their temperatures with all chillers running and well loaded.
+        everything = {name: unit.count for name, unit in self.roles.chillers.items()}
+        inputs, weather = self._command(everything, 0.8 * installed_capacity(plant.components))
+        ends = [passages[f"{name}.flow"] for name in self.tanks]
+        gaps = plant.system.function("gaps", [ca.vertcat(*(end.inlet_temp - end.backflow_temp for end in ends))])
+        for name, gap in zip(self.tanks, gaps(self.state, inputs, weather).full().ravel(), strict=True):
+            if gap > 1:
+                yield f"{name}.cold is joined to warmer water than {name}.warm. Swap them, if they are crossed."
+
+    @cached_property
+    def _repair(self) -> Repair:
+        return Repair(self.plant)
+
+    def _command(self, running: dict[str, int], load: float) -> tuple[np.ndarray, np.ndarray]:
+        weather = self.plant.disturbance_values({"load_kW": load, "wet_bulb_C": _WET_BULB})
+        counts = [running.get(name, 0) for name in self.roles.chillers]
+        return self._operate(self.state, weather, counts, 0.0, load, self.rules.knob_values())[0].copy(), weather

@@ -1,0 +1,152 @@
+"""The closed loop: a controller decides, its command is repaired if need be, and the plant advances."""
+
+import itertools
+import math
+from collections.abc import Collection, Iterator, Mapping
+from time import perf_counter
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dcep_assembly.description.faults import listing
+from dcep_assembly.equations.step import INPUT_TOLERANCE, LIMIT_TOLERANCE, POWER
+from dcep_assembly.evaluation.kernel import SolverError
+from dcep_assembly.plant import Plant
+from dcep_components.base.errors import InputError, suggest
+from dcep_control.running.controller import Context, Controller, Observation
+from dcep_control.running.repair import Repair
+from dcep_control.running.run import Run
+from dcep_control.site.clock import week_seconds
+from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario
+from dcep_control.site.tariff import Tariff
+
+_CHUNK = 512  # rows converted at a time, so that memory grows only by the results
+
+
+def prepared(scenario: Scenario, plant: Plant, tariff: Tariff | None) -> Scenario:
+    """The scenario at the plant's step, with the tariff's energy price in place of its own."""
+    scenario = scenario.resample(plant.step)
+    if tariff is None:
+        return scenario
+    return scenario.with_columns(**{PRICE: tariff.energy_price(scenario.clock, scenario.step)})
+
+
+def check_fit(subject: str, inputs: Collection[str], states: Collection[str], plant: Plant) -> None:
+    """Refuses a policy or a model whose inputs or states are not the plant's."""
+    differences = []
+    for kind, own, plants in (("inputs", inputs, plant.inputs), ("states", states, plant.states)):
+        if extra := [name for name in own if name not in plants]:
+            differences.append(f"the plant lacks the {kind} {listing(extra)}")
+        if missing := [name for name in plants if name not in own]:
+            differences.append(f"the plant also has the {kind} {listing(missing)}")
+    if differences:
+        raise InputError(f"{subject} does not fit '{plant.name}': {'; '.join(differences)}. Use one made for it.")
+
+
+def run_loop(
+    plant: Plant,
+    scenario: Scenario,
+    controller: Controller,
+    context: Context | None = None,
+    *,
+    initial: Mapping[str, Any] | None = None,
+    solver: str = "auto",
+) -> Run:
+    """Runs a controller, already trained, over a scenario."""
+    context = context or Context(plant)
+    scenario, model = prepared(scenario, plant, context.tariff), context.plant
+    check_fit(f"The model '{model.name}'", model.inputs, model.states, plant)
+    if model.step != plant.step:
+        raise InputError(f"The model's step is {model.step:g} s and the plant's {plant.step:g} s. Make them the same.")
+    if controller.sees_future:
+        context = attrs.evolve(context, forecast=scenario)
+    elif isinstance(context.forecast, Scenario):
+        context = attrs.evolve(context, forecast=prepared(context.forecast, plant, context.tariff))
+    run = Run.blank(controller, plant, scenario, context, solver)
+    states, inputs, outputs = run.states, run.inputs, run.outputs
+    states[0] = list(plant.initial_state(initial).values())
+    advance, inadmissibility, repair = plant.kernel(solver), plant.inadmissibility, None
+    names, state_names = tuple(plant.inputs), tuple(model.states)
+    as_modelled = np.array([list(plant.states).index(name) for name in state_names], int)
+    power, power_column = 0.0, list(plant.outputs).index(POWER)
+
+    controller.events.clear()
+    started = perf_counter()
+    controller.reset(context)
+    deciding = perf_counter() - started
+    for row, (present, disturbance, modelled) in enumerate(_rows(scenario, plant, context, controller.name)):
+        state, (time, seconds, load, wet_bulb, price) = states[row], present
+        seen = state[as_modelled], modelled.copy(), state_names
+        observation = Observation(row, time, seconds, load, wet_bulb, price, power, *seen)
+        started = perf_counter()
+        command = controller.decide(observation)
+        deciding += perf_counter() - started
+        inputs[row] = _values(command, names, controller.name, row)
+        applied = inputs[row]
+        if inadmissibility(state, applied, disturbance)[0][0] > INPUT_TOLERANCE:
+            repair = repair or Repair(plant)
+            repaired = repair(state, applied, disturbance)
+            if changed := list(itertools.compress(names, repaired != applied)):
+                run.repairs[row], inputs[row] = changed, repaired
+        try:
+            states[row + 1], result = advance(state, applied, disturbance)
+        except SolverError as error:
+            raise SolverError(f"{controller.name}, step {row} ({time}): {error}.") from None
+        outputs[row], power = result, result.item(power_column)
+        if result[-1] > LIMIT_TOLERANCE:
+            run.violations[row] = plant.violated(state, applied, disturbance, solver)
+        if not math.isfinite(power):
+            break
+    _check_finite(run, row + 1)
+    inputs += 0.0  # rounding up leaves negative zeros
+    context.progress(f"Running {controller.name}", 1.0)
+    return attrs.evolve(run, decision_ms=1e3 * deciding / len(scenario), events=dict(controller.events))
+
+
+def _rows(
+    scenario: Scenario, plant: Plant, context: Context, name: str
+) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+    for first in range(0, len(scenario), _CHUNK):
+        clock = scenario.clock[first : first + _CHUNK]
+        columns = {key: values[first : first + _CHUNK] for key, values in scenario.columns.items()}
+        present = zip(
+            clock, week_seconds(clock).tolist(), *(columns[k].tolist() for k in (LOAD, WET_BULB, PRICE)), strict=True
+        )
+        rows = zip(present, plant.disturbance_values(columns), context.plant.disturbance_values(columns), strict=True)
+        for offset in range(0, len(clock), 32):
+            context.progress(f"Running {name}", (first + offset) / len(scenario))
+            yield from itertools.islice(rows, 32)
+
+
+def _values(command: Mapping[str, float], names: tuple[str, ...], controller: str, row: int) -> list[float]:
+    try:
+        values = [float(command[name]) for name in names]
+        if len(command) == len(names) and math.isfinite(sum(values)):
+            return values
+    except (KeyError, TypeError, ValueError, IndexError):
+        pass
+    place = f"The controller '{controller}', at step {row},"
+    if not isinstance(command, Mapping):
+        raise InputError(f"{place} returned a {type(command).__name__}. Return a dict of {listing(names)}.")
+    if unknown := [str(name) for name in command if name not in names]:
+        raise InputError(f"{place} set '{unknown[0]}', which is not an input. {suggest(unknown[0], names)}")
+    if missing := [name for name in names if name not in command]:
+        raise InputError(f"{place} left out {listing(missing)}. Return every input.")
+    wrong = [f"{name} = {command[name]}" for name in names if not _is_finite(command[name])]
+    raise InputError(f"{place} gave {listing(wrong) or 'huge values'}. Return finite numbers, never NaN.")
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except TypeError:
+        return False
+
+
+def _check_finite(run: Run, rows: int) -> None:
+    for table, names in ((run.outputs[:rows], run.plant.outputs), (run.states[1 : rows + 1], run.plant.states)):
+        if not np.isfinite(table.sum()):
+            row, column = np.argwhere(~np.isfinite(table))[0]
+            place = f"{run.name}, step {row} ({run.scenario.clock[row]})"
+            raise InputError(f"{place}: {list(names)[column]} is not finite. Check that component's equations.")

@@ -1,0 +1,112 @@
+"""A run's scores and warnings."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from dcep_assembly.description.faults import listing, owner
+from dcep_assembly.equations.ledger import STORED, UNEXPLAINED, circuit_imbalances
+from dcep_assembly.equations.step import COOLING, POWER
+from dcep_components.base.units import KW_PER_TON
+from dcep_components.chillers.chiller import Chiller
+from dcep_control.running.record import Record
+from dcep_control.site.scenario import LOAD, PRICE
+
+_NOTABLE_UNMET, _NOTABLE_IMBALANCE, _NOTABLE_SETTLEMENT = 1e-4, 5e-3, 0.03
+
+
+def ratio(numerator: float, denominator: float) -> float | None:
+    return numerator / denominator if denominator > 0 else None
+
+
+def settled(bill: Any, stored_gain: Any, cooling: Any) -> Any:
+    """The bill plus the heat that stored water gained, priced at the bill per kWh of cooling."""
+    return bill + stored_gain * bill / cooling
+
+
+def summarise(run: Record) -> dict[str, Any]:
+    """The scores of one run. `saving` needs the baseline's run too: see `with_savings`."""
+    hours, power = run.scenario.step / 3600, run[POWER]
+    energy, cooling, demand = (float(column.sum()) * hours for column in (power, run[COOLING], run[LOAD]))
+    itemised = run.tariff and run.tariff.bill(run.scenario.clock, run.scenario.step, power)
+    bill = itemised.total if itemised else float(power @ run[PRICE]) * hours
+    created = [*circuit_imbalances(run.plant, run.outputs.sum(axis=0)), *run.ledger[UNEXPLAINED].values()]
+    chillers = [name for name, component in run.plant.components.items() if isinstance(component, Chiller)]
+    summary: dict[str, Any] = {
+        "bill": bill,
+        "settled_cost": settled(bill, -sum(run.ledger[STORED].values()), cooling) if cooling > 0 else bill,
+        "energy_kWh": energy,
+        "peak_kW": float(power.max()),
+        "kw_per_ton": ratio(energy * KW_PER_TON, cooling),
+        "unmet_fraction": ratio(max(demand - cooling, 0.0), demand),
+        "starts": round(sum(np.maximum(np.diff(run[f"{name}.running"]), 0).sum() for name in chillers)),
+        "imbalance_fraction": ratio(max(map(abs, created)), cooling),
+        "limit_violations": len(run.violations),
+        "repaired_commands": len(run.repairs),
+        "max_supply_temp": _max_supply_temp(run, chillers),
+        "decision_ms": run.decision_ms,
+        "events": dict(run.events),
+    }
+    if itemised:
+        summary["itemised_bill"] = itemised.to_dict()
+    summary["warnings"] = [*_warnings(run, summary), *(itemised.notes if itemised else ())]
+    return summary
+
+
+def with_savings(scores: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Each run's summary, with its saving where the baseline ran, and its share of the foresight plan's."""
+    summaries = {name: dict(summary) for name, summary in scores.items()}
+    if "baseline" in summaries:
+        for summary in summaries.values():
+            share = ratio(summary["settled_cost"], summaries["baseline"]["settled_cost"])
+            summary["saving"] = None if share is None else 1 - share
+        if (best := summaries.get("foresight", {}).get("saving")) is not None:
+            for summary in summaries.values():
+                summary["share_of_foresight"] = ratio(summary["saving"], best)
+    return summaries
+
+
+def _max_supply_temp(run: Record, chillers: list[str]) -> float | None:
+    """The warmest water that left a running chiller for the plant, rather than for another running one in series."""
+    columns, supplied = list(run.plant.states), []
+    for train in run.plant.system.flows.trains:
+        is_last = np.ones(len(run.scenario), bool)
+        for name in (owner(water) for water in reversed(train) if water.endswith(".flow") and owner(water) in chillers):
+            running = run[f"{name}.running"] > 0
+            supplied.append(run.states[1:, columns.index(f"{name}.supply_temp")][running & is_last])
+            is_last &= ~running
+    return max((float(temps.max()) for temps in supplied if len(temps)), default=None)
+
+
+def _warnings(run: Record, summary: Mapping[str, Any]) -> Iterator[str]:
+    steps = f"of {len(run.scenario):,} steps"
+    if run.scenario.synthetic:
+        yield "The scenario is synthetic: its load, weather and prices were generated, not measured."
+    yield from run.scenario.notes
+    yield from run.plant.warnings
+    yield from run.provenance.get("caveats", ())
+    if run.provenance.get("sees_future"):
+        yield "It was given the true future, so it is a yardstick and cannot run a real plant."
+    if run.tariff and not run.provenance.get("optimises_demand") and run.tariff.has_demand_charges:
+        yield "It sees only the tariff's energy price, and does not optimise the demand charges."
+    if (summary["unmet_fraction"] or 0) > _NOTABLE_UNMET:
+        yield f"{summary['unmet_fraction']:.2%} of the load was not met, which its cost does not count."
+    if summary["kw_per_ton"] is None:
+        yield "No cooling was delivered, so stored heat has no price and the settled cost is the bill."
+    if abs(settlement := summary["settled_cost"] - summary["bill"]) > _NOTABLE_SETTLEMENT * abs(summary["bill"]):
+        yield (
+            f"Stored cold ends far from where it began, and settling it at the run's mean cost moves the bill by "
+            f"{settlement:+,.2f}. That is an estimate: compare the bills too, or score a longer period."
+        )
+    if (summary["imbalance_fraction"] or 0) > _NOTABLE_IMBALANCE:
+        yield f"A circuit created or lost heat equal to {summary['imbalance_fraction']:.2%} of the cooling delivered."
+    for found, what in ((run.violations, "Limits were violated"), (run.repairs, "Commands were repaired")):
+        if counts := Counter(name for names in found.values() for name in names):
+            yield f"{what} in {len(found):,} {steps}: {listing([f'{n} ({c:,})' for n, c in counts.most_common()])}."
+    for name, message in run.plant.system.gather("notices").items():
+        if count := int(np.count_nonzero(run[name])):
+            yield f"{owner(name)}: {message} in {count:,} {steps}."
+    for event, count in run.events.items():
+        yield f"It {event} in {count:,} {steps}."

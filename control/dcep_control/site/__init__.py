@@ -1,0 +1,1 @@
+"""What a plant runs against: scenarios, tariffs and forecasts."""

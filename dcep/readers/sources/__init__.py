@@ -1,0 +1,1 @@
+"""Loads, prices and weather, from their exports to a scenario."""

@@ -1,0 +1,135 @@
+"""The quantities that a scenario or a log may hold, and the headers that stand for them."""
+
+import re
+
+import attrs
+
+from dcep.readers.tables.headers import Column, key, words
+
+
+@attrs.frozen
+class Quantity:
+    unit: str
+    patterns: tuple[str, ...] = ()  # for the words of a header, the surest first
+    unless: str = "^$"
+    limits: tuple[float, float] = (-1e7, 1e7)
+
+
+def _all(*parts: str) -> str:
+    return "".join(rf"(?=.*\b(?:{part})\b)" for part in parts)
+
+
+_POWER = "power|kwe?|watts?|electric|electricity"
+_FLOW = "flow|flowrate|gpm|lps|cmh"
+_SPEED = "speed|hz|freq|frequency|vfd|vsd|rpm"
+_CHILLER = r"chillers?|starter|compressor|chh|ch ?\d*"
+_PUMP = r"pumps?|chw?p\d*|c[dw]p\d*|cds|chs"
+_TOWER = r"towers?|fans?|ct\d*"
+_CHILLED = "chilled|chw|evap|evaporator"
+_CONDENSER = "cond|condenser|cw|cdw"
+_IN, _OUT = "entering|inlet|in|ewt", "leaving|outlet|out|lwt"
+_NOT_POWER = "ton|tons|rt|tr|cooling|load|heat|rejected|factor|percent|pct|kwh|energy|price"
+_NOT_TEMP = rf"\b(?:{_FLOW}|{_POWER}|pressure|delta|dt|refrigerant|approach|air|valve)\b"
+_CHILLED_SUPPLY = (_all(_CHILLED, f"supply|{_OUT}"), r"\b(?:t ?chws|chwst?|lchwt?)\b")
+_COLD_CONDENSER = (_all(_CONDENSER, _IN), _all(_CONDENSER, "supply"), r"\b(?:ecwt?|t? ?cd?wst?|cdlo)\b")
+_WARM_CONDENSER = (_all(_CONDENSER, _OUT), _all(_CONDENSER, "return"), r"\b(?:lcwt?|t? ?cd?wrt?|cdhi)\b")
+
+
+def _power(own: str, others: str) -> Quantity:
+    return Quantity("kW", (_all(_POWER, own), _all(_POWER)), rf"\b(?:{_NOT_POWER}|{others}|tot|plant)\b")
+
+
+def _water(*patterns: str, unless: str = "^$") -> Quantity:
+    return Quantity("degC", patterns, f"{_NOT_TEMP}|{unless}", (-15.0, 65.0))
+
+
+_RUNNING = Quantity("1", (r"\brunning\b|^(?:n|num|number of) (?:chillers|cells)|^(?:chillers|cells) on$",), "hours|amp")
+
+CHILLER = {
+    "power": _power(_CHILLER, f"{_PUMP}|{_TOWER}"),
+    "cooling": Quantity(
+        "kW",
+        (r"\bcooling\b", r"^(?:rt|tr|tons?|tonnage)$", r"\b(?:load|tons|tonnage|q ?evap)\b"),
+        r"\b(?:percent|pct|part|ratio|tower|water|temp\w*|per|kw (?:ton|rt))\b",
+    ),
+    "supply_temp": _water(*_CHILLED_SUPPLY, r"^supply (?:water )?temp"),
+    "condenser_temp": _water(*_COLD_CONDENSER, _all(_CONDENSER, r"temp\w*"), unless=_all(f"return|{_OUT}")),
+    "running": _RUNNING,
+    "flow": Quantity("kg/s", (_all(_FLOW, _CHILLED), _all(_FLOW)), _all(f"{_CONDENSER}|{_TOWER}|air")),
+    "return_temp": _water(_all(_CHILLED, f"return|{_IN}"), r"\b(?:t ?chwr|chwrt?|echwt?)\b", r"^return (?:water )?te"),
+    "delta_t": Quantity("K", (r"^(?:chw )?(?:delta ?(?:t|chw)|dt)\b",), limits=(-30.0, 30.0)),
+}
+PUMP = {
+    "power": _power(_PUMP, f"{_CHILLER}|{_TOWER}"),
+    "flow": Quantity("kg/s", (_all(_FLOW, _PUMP), _all(_FLOW)), _all("air")),
+    "speed": Quantity("1", (_all(_SPEED, _PUMP), _all(_SPEED)), _all(f"{_CHILLER}|{_TOWER}|wind"), (0.0, 1.25)),
+}
+TOWER = {
+    "power": _power(_TOWER, f"{_CHILLER}|{_PUMP}"),
+    "fan_speed": Quantity(
+        "1",
+        (_all(_SPEED, _TOWER), _all("fans?", "output|command|percent|pct"), _all(_SPEED)),
+        _all(f"{_CHILLER}|{_PUMP}|{_POWER}|wind"),
+        (0.0, 1.25),
+    ),
+    "air_flow": Quantity("kg/s", (r"\bair ?(?:mass )?flow",)),
+    "running": attrs.evolve(_RUNNING, unless=f"hours|{_all(_CHILLER)}"),
+    "heat_rejected": Quantity("kW", (r"\breject|^heat\b",)),
+    "flow": Quantity("kg/s", (_all(_FLOW, f"{_CONDENSER}|{_TOWER}"), _all(_FLOW)), _all(f"{_CHILLED}|air")),
+    "inlet_temp": _water(_all(_TOWER, _IN), *_WARM_CONDENSER, _all(f"{_IN}|hot"), unless=_all(_CHILLED)),
+    "supply_temp": _water(
+        _all(_TOWER, f"supply|{_OUT}"), *_COLD_CONDENSER, _all(f"supply|cold|{_OUT}"), unless=_all(_CHILLED)
+    ),
+    "wet_bulb": Quantity("degC", (r"wet ?bulb(?! globe)|\b(?:t ?wb|wbt?)\b",), limits=(-50.0, 40.0)),
+}
+
+NOT_A_READING = re.compile(r"\b(?:percent|pct|flag|quality|status|source|currency|units?|set ?point|water temp\w*)\b")
+PLAIN_WORDS = re.compile(
+    r"(?:^|\b(?:value|values|reading|load|demand|cooling|price|prices|cost|rate|lmp|tariff|temp|temperature|bulb|point|"
+    r"wetbulb|drybulb|dewpoint|t?[wd]bt?|t?dpt?|oat|humidity|rh|pressure))$"
+)
+# For the words of a header, the surest first.
+SCENARIO = {
+    "load": (
+        r"^load( kw)?$",
+        r"\b(cooling|building|total) ?(load|demand)",
+        r"load\b",
+        r"^(rt|tons?|tonnage)$|\b(demand|cooling)\b",
+    ),
+    "price": (
+        r"^price( per kwh)?$",
+        r"\bprice|\btotal lmp",
+        r"\b(lb?mp|rrp|usep|spp|tariff|preis|prix)\b|\b(per|eur|usd) [km]wh",
+    ),
+    "wet_bulb": (r"^wet bulb c$", r"wet ?bulb(?! globe)|\b(t ?wb|wbt?)\b"),
+    "dry_bulb": (
+        r"^dry bulb c$",
+        r"dry ?bulb|\b(t ?db|dbt?|oat)\b",
+        r"\b(outside|outdoor|ambient|air|oa)( air)? ?temp",
+        r"^(temp|temperature|tmp[cf])( 2 ?m)?( (deg ?)?[cfk])?$",
+    ),
+    "dew_point": (r"dew ?p(oin)?t|\b(dew|t ?dp|dpt|dwpt)\b",),
+    "humidity": (r"relative ?humidity|\b(rh|relh|rhum)\b", r"(?<!specific )(?<!absolute )humidity(?! ratio)"),
+    "pressure": (r"^((station|surface|atmospheric|barometric|air) )?pressure( \w+)?$",),
+}
+
+
+def candidates(name: str, quantities: dict[str, Quantity], columns: list[Column]) -> list[Column]:
+    """The columns whose headers fit a quantity best."""
+    quantity = quantities[name]
+    own = rf"{name.replace('_', ' ?')}(?: (?:kw|kg s|l s|gpm|tons?|rt|(?:deg ?)?[cfk]|pct))?"
+    if exact := [column for column in columns if re.fullmatch(own, words(column.name))]:
+        return exact
+    named = {column: words(column.name) for column in columns if key(column.name) not in map(key, quantities)}
+    patterns = quantity.patterns
+    whole_plant = any(re.search(pattern, text) for pattern in _CHILLED_SUPPLY for text in named.values())
+    if name == "flow" and whole_plant and quantities is not CHILLER:
+        patterns = patterns[:1]  # a flow that names no equipment may be that of the other circuit
+    fit = {
+        column: text
+        for column, text in named.items()
+        if not re.search(rf"\b(?:set ?point|sp|alarm|flag)\b|{quantity.unless}", text)
+        and not (quantity.unit == "kW" and re.search(r"%|(?i:kw ?/)", column.header))
+    }
+    found = ([column for column, text in fit.items() if re.search(pattern, text)] for pattern in patterns)
+    return next(filter(None, found), [])

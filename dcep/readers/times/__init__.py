@@ -1,0 +1,1 @@
+"""From a table's dates and zones to series in time."""

@@ -1,0 +1,1 @@
+"""A plant as data: its file, its layout, its connections and their faults."""

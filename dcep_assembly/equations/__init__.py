@@ -1,0 +1,1 @@
+"""From a layout to its graph, its sorted equations, its step and its energy ledger."""

@@ -1,0 +1,1 @@
+"""Runs any CasADi function quickly on NumPy arrays."""

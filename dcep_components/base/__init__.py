@@ -1,0 +1,1 @@
+"""What a component may declare, with its parameters, units and errors."""

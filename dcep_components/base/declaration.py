@@ -1,0 +1,314 @@
+"""What a component may declare."""
+
+import math
+from typing import Any
+
+import attrs
+import casadi as ca
+
+from dcep_components.base.errors import InputError
+from dcep_components.base.passage import Passage
+from dcep_components.base.water import CP, OVERFLOW, Expr
+
+
+@attrs.frozen(eq=False)
+class Variable:
+    """An input, state or output of a plant, named `<component>.<variable>`."""
+
+    name: str
+    unit: str
+    symbol: Expr = attrs.field(repr=False)
+    lower: float = -math.inf
+    upper: float = math.inf
+    start: float = 0.0  # a state's first value; an input's value where no rule sets it
+    integer: bool = False
+
+
+@attrs.frozen(eq=False)
+class Disturbance:
+    """A column of the scenario that a component reads."""
+
+    name: str
+    symbol: Expr
+    column: str
+    default: float | None = None  # where the scenario lacks the column
+    share: float | None = None  # of the total load, for a load without a column
+    weight: float = 1.0  # how loads without a share divide what is left
+
+
+@attrs.define(eq=False)
+class Freedom:
+    """A variable that the projection chooses: within its range and limits, with `miss` as near zero as it can."""
+
+    name: str
+    symbol: Expr
+    lower: Expr
+    upper: Expr
+    miss: Expr
+    nearly_linear: bool = False
+
+
+@attrs.frozen(eq=False)
+class Throttle:
+    """A self-acting valve: its passage carries `wanted` times the share `supplied`, which assembly defines."""
+
+    water: Passage
+    wanted: Expr
+    most: float
+    supplied: Expr
+
+
+@attrs.define(eq=False)
+class Declaration:
+    """One component's variables, equations and limits. Units are kW, kg/s, kg, s and degC."""
+
+    name: str
+    step: float  # seconds for which an input holds
+    substep: Expr  # seconds by which `advance` moves a state
+    delays: bool = False
+    residence_time: float = 150.0
+    turnover_time: float = math.inf
+    port_temps: dict[str, Expr] = attrs.Factory(dict)
+    passages: list[Passage] = attrs.Factory(list)
+    inputs: dict[str, Variable] = attrs.Factory(dict)
+    states: dict[str, Variable] = attrs.Factory(dict)
+    next_states: dict[str, Expr] = attrs.Factory(dict)
+    outputs: dict[str, Variable] = attrs.Factory(dict)
+    unknowns: list[Variable] = attrs.Factory(list)
+    disturbances: list[Disturbance] = attrs.Factory(list)
+    freedoms: list[Freedom] = attrs.Factory(list)
+    throttles: list[Throttle] = attrs.Factory(list)
+    equations: dict[str, Expr] = attrs.Factory(dict)  # residuals
+    requirements: dict[str, Expr] = attrs.Factory(dict)  # these three hold excesses: positive when broken
+    limits: dict[str, Expr] = attrs.Factory(dict)
+    alarms: dict[str, Expr] = attrs.Factory(dict)
+    notices: dict[str, str] = attrs.Factory(dict)
+    ledger: list[tuple[str, str, float]] = attrs.Factory(list)  # term, output, sign into the water
+    delay_terms: dict[str, Passage] = attrs.Factory(dict)
+    surroundings: list[Expr] = attrs.Factory(list)  # the ambient temperatures that it reads
+    stored_heat: Expr = 0.0
+    stored_mass: Expr = 0.0
+    has_latent_heat: bool = False
+    served: Expr = 0.0
+
+    def passage(
+        self,
+        inlet: str,
+        outlet: str,
+        *,
+        name: str = "flow",
+        design_flow: float | None = None,
+        max_flow: float | None = None,
+        opening: Expr = 1.0,
+        reversible: bool = False,
+    ) -> Passage:
+        """A way for water between two ports, whose flow is reported as `name`.
+
+        Parallel passages whose flow nothing sets share it by `design_flow` x `opening`. An admissible input
+        sends it at most `max_flow` x `opening`; `max_flow` is by default a quarter above design.
+        """
+        max_flow = max_flow or (design_flow and OVERFLOW * design_flow)
+        if any(other.name == self._qualify(name) for other in self.passages):
+            raise InputError(f"two passages are named '{name}'. Give each its own name.")
+        temps = [self.port_temps.setdefault(port, self._symbol(f"{port}:temp")) for port in (inlet, outlet)]
+        flow, ports = self._symbol(f"{name}:flow"), (self._qualify(inlet), self._qualify(outlet))
+        water = Passage(
+            self, self._qualify(name), *ports, flow, temps[0], temps[1], reversible, design_flow, max_flow, opening
+        )
+        self.passages.append(water)
+        return water
+
+    def input(
+        self, name: str, unit: str, *, lower: float, upper: float, integer: bool = False, default: float | None = None
+    ) -> Expr:
+        """A variable that the controller sets. Rules that have no use for it hold it at `default`, or at `upper`."""
+        if not -math.inf < lower <= upper < math.inf:
+            raise InputError(f"the input '{name}' runs from {lower} to {upper}. Give it a finite range, least first.")
+        start = upper if default is None else default
+        return self._add(self.inputs, name, unit, self._symbol(name), lower, upper, start, integer)
+
+    def state(self, name: str, unit: str, *, start: float, lower: float = -math.inf, upper: float = math.inf) -> Expr:
+        """A variable that lasts from step to step; `advance` gives its next value."""
+        return self._add(self.states, name, unit, self._symbol(name), lower, upper, start)
+
+    def advance(self, state: Expr, to: Expr) -> None:
+        """Gives the value of `state` after `substep` seconds."""
+        if not (ca.SX(state).is_symbolic() and state.name() in self.states):
+            raise InputError("only a state can advance. Pass what model.state returned.")
+        self.next_states[state.name()] = _scalar(state.name(), to)
+
+    def output(self, name: str, unit: str, value: Expr) -> Expr:
+        """Reports `value`, as its mean over the step."""
+        return self._add(self.outputs, name, unit, _scalar(name, value))
+
+    def unknown(self, name: str, unit: str, *, guess: float = 0.0) -> Expr:
+        """A variable that an `equation` determines."""
+        symbol = self.output(name, unit, self._symbol(name))
+        self.unknowns.append(Variable(self._qualify(name), unit, symbol, start=guess))
+        return symbol
+
+    def equation(self, name: str, left: Expr, right: Expr) -> None:
+        """States that `left` equals `right`. Assembly decides what it is solved for."""
+        self.equations[self._unused(name, self.equations)] = _scalar(name, left - right)
+
+    def throttle(self, water: Passage, wanted: Expr, *, most: float) -> None:
+        """Sets a flow as a self-acting valve does: `wanted`, up to `most`, and less if the circuit cannot pass it."""
+        name = water.name.partition(".")[2]
+        self.throttles.append(Throttle(water, ca.fmin(wanted, most), most, self._symbol(f"{name}:supplied")))
+        self.equation(name, water.flow, self.throttles[-1].wanted * self.throttles[-1].supplied)
+
+    def freedom(
+        self, name: str, unit: str, *, lower: Expr, upper: Expr, prefer: Expr = None, nearly_linear: bool = False
+    ) -> Expr:
+        """A variable that the equipment chooses by itself: as near to `prefer` as its range and limits allow.
+
+        `nearly_linear` promises that its limits are monotonic and bend little, which saves most of the search.
+        """
+        symbol = self.output(name, unit, self._symbol(name))
+        miss = symbol - (lower if prefer is None else prefer)
+        self.freedoms.append(Freedom(self._qualify(name), symbol, ca.SX(lower), ca.SX(upper), miss, nearly_linear))
+        return symbol
+
+    def pursue(self, value: Expr, setpoint: Expr, *, by: Expr) -> None:
+        """Makes the freedom `by` prefer whatever brings `value` to `setpoint`."""
+        self._freedom(by).miss = value - setpoint
+
+    def bound(self, freedom: Expr, *, upper: Expr) -> None:
+        """Replaces a freedom's upper bound, for one that depends on a state declared after it."""
+        self._freedom(freedom).upper = ca.SX(upper)
+
+    def limit(self, name: str, condition: Expr) -> None:
+        """An inequality that this component's freedoms keep if they can. Earlier limits win over later ones."""
+        self._constrain(self.limits, name, condition)
+
+    def alarm(self, name: str, condition: Expr, *, when: Expr = 1.0) -> None:
+        """An inequality that nothing enforces. A step that breaks it while `when` holds reports a violated limit."""
+        self._constrain(self.alarms, name, condition, when)
+
+    def require(self, name: str, condition: Expr) -> None:
+        """An inequality on the inputs and flows at the start of a step: part of the admissible set."""
+        self._constrain(self.requirements, name, condition)
+
+    def notice(self, name: str, condition: Expr, message: str) -> None:
+        """Something that is no fault but that a run should count, such as a clamped curve."""
+        self.output(name, "1", condition)
+        self.notices[self._qualify(name)] = message
+
+    def wet_bulb(self) -> Expr:
+        """The outdoor wet bulb temperature."""
+        return self._disturbance("wet_bulb_C", "wet_bulb_C")
+
+    def ambient(self, default: float, *, fixed: bool = False) -> Expr:
+        """The outdoor dry bulb temperature; `default` if `fixed`, or where the scenario has none."""
+        temp = default if fixed else self._disturbance(self._qualify("ambient_C"), "dry_bulb_C", default=default)
+        self.surroundings.append(temp)
+        return temp
+
+    def load(self, share: float | None = None, weight: float = 1.0) -> Expr:
+        """The cooling demanded here: its own column, else `share` of the total, else what is left, by `weight`."""
+        return self._disturbance(self._qualify("load_kW"), self._qualify("load_kW"), share=share, weight=weight)
+
+    def serves(self, cooling: Expr) -> None:
+        """Books `cooling` kW as taken from the buildings."""
+        self.served = self.served + cooling
+        self.gains("load_met", cooling)
+
+    def draws(self, power: Expr, *, to_water: Expr = 1.0) -> None:
+        """Books `power` kW of electricity, of which the share `to_water` ends in the water and the rest in the air."""
+        name = self._qualify("power")
+        self.output("power", "kW", power)
+        self.ledger.append(("electricity", name, 1.0))
+        if ca.SX(to_water).is_zero():
+            self.ledger.append(("motor_loss", name, -1.0))
+        elif not ca.SX(to_water).is_one():
+            self.loses("motor_loss", (1 - to_water) * power)
+
+    def gains(self, term: str, heat: Expr) -> None:
+        """Books `heat` kW as entering from the surroundings."""
+        self._book(term, heat, 1.0)
+
+    def loses(self, term: str, heat: Expr) -> None:
+        """Books `heat` kW as leaving to the surroundings."""
+        self._book(term, heat, -1.0)
+
+    def stores(self, mass: Expr, temp: Expr) -> None:
+        """Books water that the component holds. Both arguments may depend on states only."""
+        self._store(CP * mass * temp)
+        self.stored_mass = self.stored_mass + mass
+
+    def holds(self, heat: Expr) -> None:
+        """Books `heat` kJ that it stores other than in its water; negative for ice. It may depend on states only."""
+        self._store(heat)
+        self.has_latent_heat = True
+
+    def _store(self, heat: Expr) -> None:
+        if any(symbol.name() not in self.states for symbol in ca.symvar(ca.SX(heat))):
+            raise InputError("what it stores depends on more than its states. Make the rest a state.")
+        self.stored_heat = self.stored_heat + heat
+
+    def delayed(self, water: Passage, state: str, created: Expr) -> None:
+        """Books the heat that a one-step delay creates."""
+        self.delay_terms[self._qualify(f"{state}_imbalance")] = water
+        self.output(f"{state}_imbalance", "kW", created)
+        self.ledger.append(("delay_imbalance", self._qualify(f"{state}_imbalance"), 1.0))
+
+    def expressions(self) -> Expr:
+        """All that was declared, as one vector."""
+        groups = (self.next_states, self.equations, self.requirements, self.limits, self.alarms)
+        declared = [value for group in groups for value in group.values()]
+        declared += [output.symbol for output in self.outputs.values()]
+        declared += [part for item in self.freedoms for part in (item.lower, item.upper, item.miss)]
+        declared += [part for w in self.passages for part in (w.leaving_temp, w.backflow_leaving_temp, w.opening)]
+        return ca.vertcat(ca.SX(0, 1), *declared)
+
+    def _freedom(self, symbol: Expr) -> Freedom:
+        for freedom in self.freedoms:
+            if ca.is_equal(freedom.symbol, ca.SX(symbol)):
+                return freedom
+        raise InputError("only a freedom can pursue a setpoint or be bound. Pass what model.freedom returned.")
+
+    def _book(self, term: str, heat: Expr, sign: float) -> None:
+        heat = ca.SX(heat)
+        if not (heat.is_symbolic() and heat.name() in self.outputs):
+            self.output(term, "kW", heat)
+            self.ledger.append((term, self._qualify(term), sign))
+        else:
+            self.ledger.append((term, heat.name(), sign))
+
+    def _constrain(self, kind: dict[str, Expr], name: str, condition: Expr, when: Expr = 1.0) -> None:
+        condition = _scalar(name, condition)
+        if condition.is_constant():
+            excess = 1 - condition
+        elif condition.op() in (ca.OP_LE, ca.OP_LT):
+            excess = condition.dep(0) - condition.dep(1)
+        else:
+            raise InputError(f"the condition '{name}' is not an inequality. Write it as a <= b or a >= b.")
+        kind[self._unused(name, self.requirements, self.limits, self.alarms)] = excess * when
+
+    def _disturbance(self, name: str, column: str, **details: Any) -> Expr:
+        symbol = self._symbol(f"disturbance:{len(self.disturbances)}")
+        self.disturbances.append(Disturbance(name, symbol, column, **details))
+        return symbol
+
+    def _add(self, kind: dict[str, Variable], name: str, unit: str, symbol: Expr, *details: Any) -> Expr:
+        name = self._unused(name, self.inputs, self.states, self.outputs)
+        kind[name] = Variable(name, unit, symbol, *details)
+        return symbol
+
+    def _unused(self, name: str, *kinds: dict[str, Any]) -> str:
+        if any(self._qualify(name) in kind for kind in kinds):
+            raise InputError(f"'{name}' is declared twice. Rename one.")
+        return self._qualify(name)
+
+    def _qualify(self, name: str) -> str:
+        return f"{self.name}.{name}"
+
+    def _symbol(self, name: str) -> Expr:
+        return ca.SX.sym(self._qualify(name))
+
+
+def _scalar(name: str, value: Expr) -> Expr:
+    value = ca.SX(value)
+    if not value.is_scalar():
+        raise InputError(f"'{name}' has {value.numel()} values. Declare each under its own name.")
+    return value

@@ -1,0 +1,71 @@
+"""Water's way through a component."""
+
+from typing import Protocol
+
+import attrs
+import casadi as ca
+
+from dcep_components.base.errors import InputError
+from dcep_components.base.water import CP, NO_FLOW, Expr, heat_rate
+
+
+class Owner(Protocol):
+    """What a passage needs of the declaration that it belongs to."""
+
+    substep: Expr
+    delays: bool
+    residence_time: float
+    turnover_time: float
+    states: dict[str, Expr]
+    equations: dict[str, Expr]
+
+    def state(self, name: str, unit: str, *, start: float) -> Expr: ...
+    def advance(self, state: Expr, to: Expr) -> None: ...
+    def stores(self, mass: Expr, temp: Expr) -> None: ...
+    def delayed(self, water: "Passage", state: str, created: Expr) -> None: ...
+
+
+@attrs.define(eq=False)
+class Passage:
+    """A way for water from one port to another. Its flow is positive from `inlet` to `outlet`."""
+
+    model: Owner = attrs.field(repr=False)
+    name: str
+    inlet: str
+    outlet: str
+    flow: Expr
+    inlet_temp: Expr  # of the junction at the inlet
+    backflow_temp: Expr  # of the junction at the outlet, which enters when the flow reverses
+    reversible: bool
+    design_flow: float | None
+    max_flow: float | None
+    opening: Expr  # the share of the passage that is in service
+    leaving_temp: Expr = attrs.field(default=attrs.Factory(lambda self: self.inlet_temp, takes_self=True))
+    backflow_leaving_temp: Expr = attrs.field(default=attrs.Factory(lambda self: self.backflow_temp, takes_self=True))
+
+    def leaves_at(self, temp: Expr, backflow: Expr = None) -> None:
+        """Sets the temperature of the water that leaves by the outlet and, when reversed, by the inlet."""
+        self.leaving_temp = ca.SX(temp)
+        if backflow is not None:
+            self.backflow_leaving_temp = ca.SX(backflow)
+
+    def heated_by(self, heat: Expr, *, state: str, start: float = 12.0, mass: float | None = None) -> Expr:
+        """Adds `heat` kW to the water, which leaves at a new state. Returns that state's next value.
+
+        The state is a well-mixed volume, or the paper's one-step delay where the plant asks for those.
+        """
+        model = self.model
+        temp = model.state(state, "degC", start=start)
+        self.leaves_at(temp)
+        if model.delays:
+            following = ca.if_else(self.flow > NO_FLOW, self.inlet_temp + heat / heat_rate(self.flow), temp)
+            model.delayed(self, state, CP * self.flow * (temp - following))
+        else:
+            if self.design_flow is None or self.max_flow is None:
+                raise InputError(f"the volume '{state}' has no size. Give its passage a design_flow.")
+            mass = mass or model.residence_time * self.design_flow
+            following = temp + model.substep / mass * (self.flow * (self.inlet_temp - temp) + heat / CP)
+            model.stores(mass, temp)
+            model.turnover_time = min(model.turnover_time, mass / self.max_flow)
+        model.advance(temp, following)
+        return following

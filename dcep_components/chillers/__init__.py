@@ -1,0 +1,1 @@
+"""Chillers, and the EnergyPlus records that describe them."""

@@ -1,0 +1,1 @@
+"""What moves water and delivers its cold: pumps, pipes, valves, coils and exchangers."""

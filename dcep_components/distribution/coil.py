@@ -1,0 +1,58 @@
+"""The buildings' cooling coils."""
+
+import attrs
+
+from dcep_components.base.component import Component
+from dcep_components.base.declaration import Declaration
+from dcep_components.base.parameters import parameter
+from dcep_components.base.water import CP, NO_FLOW, clip
+
+
+@attrs.frozen
+class Coil(Component):
+    """Passes the buildings' heat to the chilled water, as far as its flow and its capacity allow."""
+
+    capacity: float | None = parameter(
+        "kW", default=None, above=0, doc="Most cooling at the design supply temperature; it falls to 0 at `air_temp`"
+    )
+    design_flow: float | None = parameter("kg/s", default=None, above=0, doc="By default from `capacity`")
+    design_delta_t: float = parameter("K", default=5.0, lower=0.5, upper=30, doc="Design rise in water temperature")
+    design_supply_temp: float = parameter("degC", default=7.0, lower=-10, upper=30, doc="Design supply temperature")
+    air_temp: float = parameter("degC", default=26.0, lower=0, upper=60, doc="Air that enters the coil")
+    valve: bool = parameter(
+        "1", default=True, doc="Whether it sets its own flow, to carry its load at `design_delta_t`"
+    )
+    share: float | None = parameter(
+        "1", default=None, lower=0, upper=1, doc="Share of the total load; coils without one split the rest by size"
+    )
+    min_return_temp: float = parameter("degC", default=0.0, lower=-10, upper=60, doc="Coldest water that may leave")
+    max_return_temp: float = parameter("degC", default=15.0, lower=0, upper=60, doc="Warmest water that can leave")
+
+    @property
+    def rated_flow(self) -> float:
+        return self.design_flow or (self.capacity or 0) / (CP * self.design_delta_t)
+
+    def declare(self, model: Declaration) -> None:
+        water = model.passage("inlet", "outlet", design_flow=self.rated_flow)
+        load = model.load(self.share, weight=self.rated_flow * self.design_delta_t)
+        if self.valve:
+            model.throttle(water, load / (CP * self.design_delta_t), most=self.rated_flow)
+        most = load * (water.flow > NO_FLOW)
+        if self.capacity is not None:
+            warmth = (self.air_temp - water.inlet_temp) / (self.air_temp - self.design_supply_temp)
+            most = clip(self.capacity * warmth, 0, most)
+        cooling = model.freedom("cooling", "kW", lower=0, upper=most, prefer=load)
+        leaving = water.heated_by(cooling, state="return_temp", start=self.design_supply_temp + self.design_delta_t)
+        model.limit("max_return_temp", leaving <= self.max_return_temp)
+        model.limit("min_return_temp", leaving >= self.min_return_temp)
+        model.output("supply_temp", "degC", water.inlet_temp)
+        model.serves(cooling)
+
+    def faults(self) -> list[tuple[str, str]]:
+        faults = self.out_of_order("min_return_temp", "max_return_temp", "air_temp")
+        if not self.rated_flow:
+            faults.append(("capacity", "the coil has no size. Give its capacity, or its design_flow."))
+        if (design_return := self.design_supply_temp + self.design_delta_t) > self.max_return_temp:
+            message = f"water returns at {design_return:g} degC by design, above max_return_temp. Raise that limit."
+            faults.append(("design_delta_t", message))
+        return faults

@@ -1,0 +1,190 @@
+"""The learner as a user meets it."""
+
+import json
+
+import numpy as np
+import pytest
+
+import dcep
+from dcep_assembly.plant import Plant, load_plant
+from dcep_components.base.errors import InputError
+from dcep_control.learning.lspi import LSPI, iteration
+from dcep_control.learning.lspi.controller import NO_BETTER, WORSE
+from dcep_control.registry import load_policy
+from dcep_control.rules.roles import UnsuitablePlantError
+from dcep_control.running.switching import BREACH
+from dcep_control.site.synthetic import synthetic_scenario
+
+QUICK = {"lspi.iterations": 7, "lspi.restarts": 1}
+LEAST = {"lspi.iterations": 1, "lspi.restarts": 1}
+
+
+@pytest.fixture(scope="module")
+def plant():
+    return load_plant("paper")
+
+
+@pytest.fixture(scope="module")
+def days():
+    return synthetic_scenario(9, 0, peak_kW=3000)
+
+
+@pytest.fixture(scope="module")
+def unseen(days):
+    return days[7 * 144 :]
+
+
+@pytest.fixture(scope="module")
+def saved(plant, days, tmp_path_factory):
+    policy, path = (
+        dcep.train(plant, days[: 7 * 144], "lspi", settings=QUICK),
+        tmp_path_factory.mktemp("lspi") / "p.json",
+    )
+    policy.save(path)
+    return policy, path
+
+
+@pytest.fixture(scope="module")
+def run(plant, unseen, saved):
+    return dcep.simulate(plant, unseen, saved[0])
+
+
+def assert_serves(run):
+    summary = run.summary
+    assert summary["unmet_fraction"] < 1e-6
+    assert summary["limit_violations"] == summary["repaired_commands"] == 0
+    assert summary["max_supply_temp"] < 8.5
+    assert not summary["events"]
+
+
+def scaled(scenario, column, factor):
+    return scenario.with_columns(**{column: factor * scenario.columns[column]})
+
+
+def test_it_beats_the_baseline_on_days_that_it_has_not_seen(plant, unseen, saved, run):
+    assert_serves(run)
+    assert run.summary["settled_cost"] < 0.95 * dcep.simulate(plant, unseen).summary["settled_cost"]
+    assert len(saved[0].learning_curve) == 7
+
+
+def test_the_benchmark_is_met(plant, shared):
+    folder = shared / "benchmark"
+    baseline, learned = dcep.compare(plant, folder / "test.csv", "baseline,lspi", train=folder / "train.csv").values()
+    assert_serves(learned)
+    assert learned.summary["settled_cost"] < 0.9 * baseline.summary["settled_cost"]
+    assert learned.summary["starts"] <= 2 * baseline.summary["starts"]
+    assert learned.summary["imbalance_fraction"] < 0.005
+
+
+def test_a_reloaded_policy_decides_identically(plant, unseen, saved, run):
+    assert np.array_equal(dcep.simulate(plant, unseen, saved[1]).inputs, run.inputs)
+
+
+def test_a_policy_follows_names_rather_than_order(plant, unseen, saved, run):
+    layout = plant.layout
+    mirrored = Plant(dict(reversed(layout.components.items())), layout.connections, outlets="delay")
+    assert list(mirrored.inputs) != list(plant.inputs)
+    other = dcep.simulate(mirrored, unseen[:72], saved[1])
+    for name in plant.inputs:
+        assert other[name] == pytest.approx(run[name][:72], abs=1e-2)
+
+
+def test_the_seed_decides_what_is_learned(plant, days):
+    first, again, other = (dcep.train(plant, days[:48], "lspi", settings=LEAST, seed=n).learned for n in (1, 1, 2))
+    assert first == again
+    assert first["theta"] != other["theta"]
+
+
+def test_the_size_of_prices_changes_no_decision(plant, unseen, saved, run):
+    dearer = dcep.simulate(plant, scaled(unseen, "price_per_kWh", 128), saved[1])
+    assert dearer.inputs == pytest.approx(run.inputs)
+
+
+@pytest.mark.parametrize(
+    ("column", "factor"), [("price_per_kWh", -1), ("price_per_kWh", 0), ("load_kW", 1.2), ("load_kW", 0.3)]
+)
+def test_the_load_is_met_in_other_conditions(plant, unseen, saved, column, factor):
+    assert_serves(dcep.simulate(plant, scaled(unseen, column, factor), saved[1]))
+
+
+def test_the_load_is_met_by_chillers_weaker_than_the_model(plant, unseen, saved):
+    weak = plant.replace({"chillers.capacity": 0.9 * plant.components["chillers"].capacity})
+    assert_serves(dcep.simulate(weak, unseen, saved[1], model=plant))
+
+
+def test_starts_have_a_cost_and_minimum_times(plant, unseen, saved):
+    free, dear = (dcep.simulate(plant, unseen, load_policy(saved[1], start_cost=cost)) for cost in (0, 50))
+    assert dear.summary["starts"] < free.summary["starts"]
+
+    def early_stops(run):
+        changes = np.diff(run["chillers.running"])
+        return sum((changes[start + 1 : start + 24] < 0).sum() for start in np.flatnonzero(changes > 0))
+
+    held = dcep.simulate(plant, unseen, load_policy(saved[1], start_cost=0, min_on="4 h"))
+    assert early_stops(free) > 0
+    assert early_stops(held) == held.events.get(BREACH, 0) == 0
+
+
+def test_it_trains_on_negative_prices(plant, days):
+    negative = scaled(days[:288], "price_per_kWh", -1)
+    baseline, learned = dcep.compare(plant, negative, "baseline,lspi", train=negative, settings=QUICK).values()
+    assert_serves(learned)
+    assert learned.summary["settled_cost"] < baseline.summary["settled_cost"] < 0
+
+
+def test_a_run_says_when_training_found_nothing_better(plant, days):
+    free, scenario = scaled(days[:48], "price_per_kWh", 0), days[:24]
+    run = dcep.simulate(plant, scenario, dcep.train(plant, free, "lspi", settings=LEAST))
+    assert run.events == {NO_BETTER: 24}
+    assert any("nothing better" in warning for warning in run.summary["warnings"])
+    assert np.array_equal(run.inputs, dcep.simulate(plant, scenario).inputs)
+
+
+def test_failed_evaluations_are_counted(plant, days, monkeypatch, caplog):
+    monkeypatch.setattr(iteration, "evaluate", lambda *arguments: None)
+    assert dcep.train(plant, days[:48], "lspi", settings=LEAST).learned["failed_evaluations"] == 1
+    assert "1 of 1 policy evaluations" in caplog.text
+
+
+def test_the_printed_preset_keeps_its_policy_however_poor(plant, days):
+    policy = dcep.train(plant, days[:144], "lspi", settings=LEAST | {"lspi.preset": "paper"})
+    run = dcep.simulate(plant, days[:24], policy)
+    assert "1" not in policy.learned["scaling"]
+    assert run.events == {WORSE: 24}
+    assert not run.repairs
+
+
+def test_the_basis_can_be_given(plant, days):
+    policy = dcep.train(plant, days[:48], "lspi", settings=LEAST | {"lspi.basis": "price*tank.flow, tank.stock"})
+    assert set(policy.learned["theta"]) == {
+        *("price*tank.flow", "1*tank.stock"),
+        *("1*1", "price*price", "tank.stock*tank.stock", "tank.flow*tank.flow"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("basis", "message"),
+    [(["prise*load"], "'prise' is not a variable"), ("load*load*load", "two factors"), (3, "list")],
+)
+def test_a_bad_basis_is_refused(plant, days, basis, message):
+    with pytest.raises(InputError, match=message):
+        dcep.train(plant, days[:48], "lspi", settings={"lspi.basis": basis})
+
+
+@pytest.mark.parametrize("damage", [{"theta": {"1*1": "a"}}, {"scaling": {}}, {"energy": 0}, {"theta": []}])
+def test_a_damaged_policy_is_refused(plant, days, saved, tmp_path, damage):
+    document = json.loads(saved[1].read_text())
+    document["learned"] |= damage
+    (tmp_path / "bad.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match="damaged"):
+        dcep.simulate(plant, days[:2], tmp_path / "bad.json")
+
+
+def test_a_policy_keeps_its_preset(plant, days, saved):
+    with pytest.raises(InputError, match="trained with the preset default"):
+        dcep.simulate(plant, days[:2], load_policy(saved[1], preset="paper"))
+
+
+def test_a_plant_with_too_many_choices_is_refused(plant, days):
+    with pytest.raises(UnsuitablePlantError, match="combinations of running chillers, and the plant has 41"):
+        dcep.simulate(plant.replace({"chillers.count": 40}), days[:2], LSPI(), train=days[:2])
