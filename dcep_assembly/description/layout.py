@@ -48,6 +48,7 @@ class Layout:
     groups: Mapping[str, Sequence[str]] = attrs.Factory(dict)  # the names of each copied component's copies
     name: str = "plant"
     source: Source = attrs.Factory(Source)
+    covered: Mapping[str, tuple[float, float]] = attrs.Factory(dict)  # by the log that it was fitted to, by column
 
     def members(self, name: str) -> Sequence[str]:
         """The components that a name stands for: its copies, itself, or none."""
@@ -90,6 +91,7 @@ class Layout:
         }
         connections = [list(junction) for junction in self.connections]
         tables = {"connections": connections, "components": components, "baseline": dict(self.baseline)}
+        tables |= {"covered": {name: list(ends) for name, ends in self.covered.items()}} if self.covered else {}
         return {"format": FORMAT} | given_values(self.settings) | tables
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 
 from dcep_assembly.description.connections import read_connections
+from dcep_assembly.description.covered import read_covered
 from dcep_assembly.description.faults import MOST_SHOWN, Fault, Key, PlantError, Source
 from dcep_assembly.description.layout import FORMAT, MAX_COMPONENTS, Layout, Settings, build
 from dcep_assembly.description.toml_lines import line_error, locate
@@ -22,7 +23,7 @@ from dcep_components.chillers.eir_chiller import EIRChiller
 
 MAX_BYTES = 5_000_000
 _LONGEST_LIKE_CHAIN = 50
-_TOP_KEYS = ("format", "connections", "components", "baseline")
+_TOP_KEYS = ("format", "connections", "components", "baseline", "covered")
 _COMPONENT_KEYS = ("type", "like", "copies", "each")
 _IDF_KEYS = ("idf", "record")
 
@@ -69,7 +70,7 @@ def read_layout(plant: str | Path) -> tuple[Layout, list[Fault]]:
     baseline = document.get("baseline", {})
     if not isinstance(baseline, dict):
         faults.append(Fault(("baseline",), "is not a table. Write [baseline], with its settings below."))
-    layout = Layout(components, [], settings, baseline, groups, path.stem, source)
+    layout = Layout(components, [], settings, baseline, groups, path.stem, source, read_covered(document, faults))
     connections = read_connections(document.get("connections"), layout, lines, faults)
     return attrs.evolve(layout, connections=connections), faults
 

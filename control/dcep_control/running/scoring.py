@@ -11,6 +11,7 @@ from dcep_assembly.equations.ledger import STORED, UNEXPLAINED, circuit_imbalanc
 from dcep_assembly.equations.step import COOLING, POWER
 from dcep_components.base.units import KW_PER_TON
 from dcep_components.chillers.chiller import Chiller
+from dcep_control.running.coverage import coverage_warnings, outside
 from dcep_control.running.record import Record
 from dcep_control.site.scenario import LOAD, PRICE
 
@@ -49,6 +50,8 @@ def summarise(run: Record) -> dict[str, Any]:
         "decision_ms": run.decision_ms,
         "events": dict(run.events),
     }
+    if run.plant.layout.covered:
+        summary["time_outside"] = float(outside(run).mean())
     if itemised:
         summary["itemised_bill"] = itemised.to_dict()
     summary["warnings"] = [*_warnings(run, summary), *(itemised.notes if itemised else ())]
@@ -86,6 +89,7 @@ def _warnings(run: Record, summary: Mapping[str, Any]) -> Iterator[str]:
         yield "The scenario is synthetic: its load, weather and prices were generated, not measured."
     yield from run.scenario.notes
     yield from run.plant.warnings
+    yield from coverage_warnings(run)
     yield from run.provenance.get("caveats", ())
     if run.provenance.get("sees_future"):
         yield "It was given the true future, so it is a yardstick and cannot run a real plant."

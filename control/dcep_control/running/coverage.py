@@ -1,0 +1,56 @@
+"""How much of a run lies outside the range of the log that its plant was fitted to."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dcep_assembly.description.faults import listing, owner
+from dcep_assembly.equations.step import POWER
+from dcep_control.running.record import Record
+from dcep_control.site.scenario import PRICE
+
+_SLACK = 0.02  # of a range's width, on each side
+_SHARED_UNITS = ("kW", "kg/s")
+
+
+def comparable(run: Record, name: str) -> np.ndarray:
+    """A column as a covered range states it: for each running machine where machines share it, and NaN while idle."""
+    plant, values = run.plant, run[name]
+    variable = plant.inputs.get(name) or plant.states.get(name) or plant.outputs.get(name)
+    if variable is None:
+        return values
+    running = run.columns.get(f"{owner(name)}.running")
+    if running is not None:
+        shared_by = np.maximum(running, 1) if variable.unit in _SHARED_UNITS else 1
+        return np.where(running > 0, values / shared_by, np.nan)
+    return np.where(np.abs(values) > 1e-6, values, np.nan) if variable.unit in _SHARED_UNITS else values
+
+
+def _beyond(run: Record) -> dict[str, np.ndarray]:
+    found = {}
+    for name, (low, high) in run.plant.layout.covered.items():
+        if name in run.columns:
+            values, slack = comparable(run, name), _SLACK * (high - low) + 1e-6
+            found[name] = (values < low - slack) | (values > high + slack)
+    return found
+
+
+def outside(run: Record) -> np.ndarray:
+    """Whether each step has some column outside its covered range."""
+    return np.any([np.zeros(len(run.scenario), bool), *_beyond(run).values()], axis=0)
+
+
+def saving_outside(run: Record, yardstick: Record) -> float | None:
+    """The share of the saving in energy charges that falls in steps which either run spends outside the range."""
+    saved = yardstick[POWER] * yardstick[PRICE] - run[POWER] * run[PRICE]
+    return float(saved[outside(run) | outside(yardstick)].sum() / saved.sum()) if saved.sum() > 0 else None
+
+
+def coverage_warnings(run: Record) -> Iterator[str]:
+    """What is extrapolated, and what could not be checked."""
+    if unknown := [name for name in run.plant.layout.covered if name not in run.columns]:
+        yield f"The plant's [covered] table names {listing(unknown)}, which this run does not have."
+    shares = sorted(((steps.mean(), name) for name, steps in _beyond(run).items() if steps.any()), reverse=True)
+    if shares:
+        causes = listing([f"{name} ({share:.1%})" for share, name in shares])
+        yield f"{outside(run).mean():.1%} of its time is outside the range that the plant was fitted on: {causes}."
