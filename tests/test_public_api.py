@@ -38,8 +38,8 @@ MEMBERS = {
     dcep.Observation: "index time week_seconds load wet_bulb price last_power state state_vector disturbance_vector",
     dcep.Component: "declare faults warnings",
     dcep.Declaration: "substep passage input output state advance freedom pursue unknown equation throttle require"
-    " limit alarm notice load wet_bulb ambient draws gains loses serves stores holds",
-    Passage: "flow inlet_temp backflow_temp heated_by leaves_at",
+    " limit alarm notice load wet_bulb ambient draws gains loses serves stores holds signal buys fills",
+    Passage: "flow inlet_temp backflow_temp heated_by leaves_at cp density heat_rate",
     parts.Chiller: "power available_cooling rated_flow",
     parts.EIRChiller: "from_idf",
     parts.Tower: "reject fan_for staged",

@@ -115,13 +115,13 @@ class Audit:
                 (ca.fmax(water.flow, 0), water.inlet_temp, water.leaving_temp),
                 (ca.fmin(water.flow, 0), water.backflow_leaving_temp, water.backflow_temp),
             ):
-                carried += CP * flow * (entering - leaving)
-                throughput += CP * ca.fabs(flow) * ca.fmax(ca.fabs(entering), ca.fabs(leaving))
+                carried += water.cp * flow * (entering - leaving)
+                throughput += water.cp * ca.fabs(flow) * ca.fmax(ca.fabs(entering), ca.fabs(leaving))
         booked = sum(sign * model.outputs[output].symbol for term, output, sign in model.ledger if term != DELAY)
         # A delay sends on the last step's water in place of this step's. That, and no more, may be booked to it.
         delay = ca.SX(0)
         for output, water in model.delay_terms.items():
-            created = CP * water.flow * (water.leaving_temp - _next(model, water.leaving_temp))
+            created = water.cp * water.flow * (water.leaving_temp - _next(model, water.leaving_temp))
             message = f"{output} misstates the heat that its delay creates by {{}} kW."
             yield _Test("energy", message, message, model.outputs[output].symbol - created, throughput)
             delay += created

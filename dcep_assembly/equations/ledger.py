@@ -46,6 +46,18 @@ def ledger(
     return terms
 
 
+def purchases(plant: Assembled, output_sums: np.ndarray) -> dict[str, dict[str, float]]:
+    """What was bought other than electricity: for gas, say, `{"gas": {"cost": ..., "kWh": ...}}`."""
+    sums = dict(zip(plant.outputs, (output_sums * plant.step / 3600).tolist(), strict=True))
+    bought: dict[str, dict[str, float]] = {}
+    for model in plant.system.network.declarations.values():
+        for purchase in model.purchases:
+            item = bought.setdefault(purchase.what, {})
+            for key, output in (("cost", purchase.cost), (purchase.unit, purchase.amount)):
+                item[key] = item.get(key, 0.0) + sums[output]
+    return bought
+
+
 def circuit_imbalances(plant: Assembled, output_sums: np.ndarray) -> list[float]:
     """The net kWh that the delays created in each circuit."""
     sums, network = dict(zip(plant.outputs, output_sums * plant.step / 3600, strict=True)), plant.system.network

@@ -1,6 +1,6 @@
 """From a scenario's columns to each component's disturbances: who gets which part of the load."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,8 @@ _SUFFIX = f".{TOTAL}"
 _ROUNDING = 1e-3  # of the total: what shares and columns may miss it by
 
 
-def is_load(name: str) -> bool:
-    return name.endswith(_SUFFIX)
-
-
 def share_faults(network: Network) -> list[Fault]:
-    loads = [item for model in network.declarations.values() for item in model.disturbances if is_load(item.name)]
+    loads = [item for model in network.declarations.values() for item in model.disturbances if item.is_load]
     shared = [load for load in loads if load.share is not None]
     total = sum(load.share or 0 for load in shared)
     if total > 1 + _ROUNDING or (shared and len(shared) == len(loads) and total < 1 - _ROUNDING):
@@ -31,7 +27,7 @@ def share_faults(network: Network) -> list[Fault]:
 
 def load_shares(disturbances: Mapping[str, Disturbance]) -> dict[str, float]:
     """Each load's share of the total."""
-    loads = [item for item in disturbances.values() if is_load(item.name)]
+    loads = [item for item in disturbances.values() if item.is_load]
     left = max(1 - sum(load.share or 0 for load in loads), 0)
     weights = sum(load.weight for load in loads if load.share is None)
     shares = {load.name: left * load.weight / weights if load.share is None else load.share for load in loads}
@@ -66,3 +62,16 @@ def disturbance_values(
         else:
             raise InputError(f"The conditions lack {TOTAL if name in shares else item.column}. Add it.")
     return values
+
+
+def stand_ins(network: Network, columns: Collection[str]) -> list[str]:
+    """A warning for each column that components need and that a constant has to stand in for."""
+    readers: dict[tuple[str, float | None], dict[str, None]] = {}
+    for name, model in network.declarations.items():
+        for item in model.disturbances:
+            if item.warn and item.column not in columns:
+                readers.setdefault((item.column, item.default), {})[name] = None
+    return [
+        f"The scenario has no {column}, so {listing(list(names))} took it to be always {default:g}. Add that column."
+        for (column, default), names in readers.items()
+    ]

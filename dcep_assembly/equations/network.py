@@ -12,6 +12,7 @@ from dcep_assembly.description.layout import NAME, Layout
 from dcep_components.base.component import Component
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.errors import InputError, nearest, suggest
+from dcep_components.base.fluids import Fluid
 from dcep_components.base.passage import Passage
 from dcep_components.base.water import Expr
 
@@ -48,10 +49,10 @@ class Network:
         return [list(members[circuit]) for circuit in sorted(members)]
 
 
-def connect(layout: Layout, faults: list[Fault]) -> Network:
+def connect(layout: Layout, faults: list[Fault], fluids: Mapping[str, Fluid] | None = None) -> Network:
     """Declares every component and joins their ports, extending `faults` with what does not fit."""
     substep = ca.SX.sym("substep")
-    declarations = _declare_all(layout, substep, faults)
+    declarations = _declare_all(layout, substep, faults, fluids or {})
     ports = [f"{name}.{end}" for name, model in declarations.items() for end in model.port_temps]
     named = {port for junction in layout.connections for port in junction}
     loose = dict.fromkeys(port for port in ports if port not in named)
@@ -81,7 +82,9 @@ def connect(layout: Layout, faults: list[Fault]) -> Network:
     return attrs.evolve(network, doubtful=frozenset(doubtful))
 
 
-def _declare_all(layout: Layout, substep: Expr, faults: list[Fault]) -> dict[str, Declaration]:
+def _declare_all(
+    layout: Layout, substep: Expr, faults: list[Fault], fluids: Mapping[str, Fluid]
+) -> dict[str, Declaration]:
     """The declarations of those components that can make one."""
     declarations, states, uses = {}, 0, Counter(map(id, layout.components.values()))
     faulty = {member for fault in faults if fault.key[:1] == ("components",) for member in layout.members(fault.key[1])}
@@ -91,7 +94,7 @@ def _declare_all(layout: Layout, substep: Expr, faults: list[Fault]) -> dict[str
                 faulty.discard(name)
                 remedy = "Start with a letter, then use letters, digits, spaces, _ and -; `baseline` is taken."
                 raise InputError(f"cannot be a name. {remedy}")
-            declarations[name] = _declare(name, component, layout, substep)
+            declarations[name] = _declare(name, component, layout, substep, fluids)
         except Exception as error:  # users' components may raise anything
             cause = str(error) if isinstance(error, InputError) else f"its declare method raised {error!r}. Mend it."
             # A faulty component is only a stand-in, so its failure says nothing new.
@@ -105,12 +108,16 @@ def _declare_all(layout: Layout, substep: Expr, faults: list[Fault]) -> dict[str
     return declarations
 
 
-def _declare(name: str, component: Component, layout: Layout, substep: Expr) -> Declaration:
+def _declare(
+    name: str, component: Component, layout: Layout, substep: Expr, fluids: Mapping[str, Fluid]
+) -> Declaration:
     if not isinstance(component, Component):
         raise InputError(f"{component!r} is not a Component. Give an instance of one.")
     settings = layout.settings
     model = Declaration(name, settings.step, substep, settings.outlets == "delay", settings.residence_time)
+    model.fluids = fluids
     component.declare(model)
+    model.guard_against_freezing()
     if stuck := [state for state in model.states if state not in model.next_states]:
         raise InputError(f"{listing(stuck)} has no next value. Give it one with model.advance.")
     own = (f"{name}.", substep.name())

@@ -8,6 +8,7 @@ from dcep_components.base.declaration import Variable
 from dcep_components.base.water import Expr
 
 POWER, COOLING, VIOLATION = "power", "cooling", "violation"
+OTHER_COST = "other_cost"  # money an hour for all but electricity; only in plants that buy something
 LIMIT_TOLERANCE = 1e-6  # in each limit's own unit
 INPUT_TOLERANCE = 1e-7
 _ARITHMETIC = {
@@ -33,6 +34,8 @@ def plant_outputs(system: System) -> dict[str, Variable]:
     drawn = [outputs[name].symbol for model in models for term, name, _ in model.ledger if term == "electricity"]
     outputs[POWER] = Variable(POWER, "kW", sum(drawn, ca.SX(0)))
     outputs[COOLING] = Variable(COOLING, "kW", sum((model.served for model in models), ca.SX(0)))
+    if costs := [outputs[purchase.cost].symbol for model in models for purchase in model.purchases]:
+        outputs[OTHER_COST] = Variable(OTHER_COST, "1/h", sum(costs))
     return outputs
 
 

@@ -11,6 +11,7 @@ import casadi as ca
 from dcep_assembly.description.faults import Fault, PlantError, component_fault
 from dcep_assembly.description.layout import MAX_COMPONENTS, Layout
 from dcep_assembly.equations.blocks import Block, is_affine, match, sort_blocks
+from dcep_assembly.equations.filling import passage_fluids
 from dcep_assembly.equations.flows import Flows, flow_equations
 from dcep_assembly.equations.loads import share_faults
 from dcep_assembly.equations.mixing import mixed_temperatures, stateless_loops
@@ -130,6 +131,9 @@ def assemble(layout: Layout, known_faults: Sequence[Fault] = ()) -> System:
     if not 0 < len(layout.components) <= MAX_COMPONENTS:
         raise InputError(f"{layout.source.name}: a plant has from 1 to {MAX_COMPONENTS:,} components.")
     network = connect(layout, faults)
+    # Components must declare their passages before circuits are known, so on glycol they declare twice.
+    if (fluids := passage_fluids(network, faults)) and not faults:
+        network = connect(layout, faults, fluids)
     flows = flow_equations(network)
     faults += stateless_loops(network)
     if len(network.declarations) == len(layout.components):

@@ -1,14 +1,16 @@
 """What a component may declare."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import casadi as ca
 
 from dcep_components.base.errors import InputError
+from dcep_components.base.fluids import WATER, Fluid, fluid_named
 from dcep_components.base.passage import Passage
-from dcep_components.base.water import CP, OVERFLOW, Expr
+from dcep_components.base.water import NO_FLOW, OVERFLOW, Expr
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +36,18 @@ class Disturbance:
     default: float | None = None  # where the scenario lacks the column
     share: float | None = None  # of the total load, for a load without a column
     weight: float = 1.0  # how loads without a share divide what is left
+    is_load: bool = False
+    warn: bool = False  # whether a run should say that `default` stood in
+
+
+@attrs.frozen(eq=False)
+class Purchase:
+    """Something other than electricity that a component pays for."""
+
+    what: str
+    unit: str  # of the amount
+    amount: str  # the output that holds the amount bought in an hour
+    cost: str  # the output that holds the money spent in an hour
 
 
 @attrs.define(eq=False)
@@ -90,6 +104,11 @@ class Declaration:
     stored_mass: Expr = 0.0
     has_latent_heat: bool = False
     served: Expr = 0.0
+    fluids: Mapping[str, Fluid] = attrs.Factory(dict)  # by passage, where its circuit holds another than water
+    fillings: dict[str, Fluid] = attrs.Factory(dict)  # by passage: what this component fills that circuit with
+    purchases: list[Purchase] = attrs.Factory(list)
+    bodies: list[tuple[Expr, Expr]] = attrs.Factory(list)  # the kJ/K and the temperature of the water that it holds
+    latent: list[tuple[Expr, Expr]] = attrs.Factory(list)  # the kJ that it holds otherwise, and their temperature
 
     def passage(
         self,
@@ -115,8 +134,13 @@ class Declaration:
         water = Passage(
             self, self._qualify(name), *ports, flow, temps[0], temps[1], reversible, design_flow, max_flow, opening
         )
+        water.fluid = self.fluids.get(water.name, WATER)
         self.passages.append(water)
         return water
+
+    def fills(self, water: Passage, fluid: str) -> None:
+        """Fills the whole circuit of `water` with a fluid, such as "30% ethylene glycol". Others hold water."""
+        self.fillings[water.name] = fluid_named(fluid)
 
     def input(
         self, name: str, unit: str, *, lower: float, upper: float, integer: bool = False, default: float | None = None
@@ -198,15 +222,32 @@ class Declaration:
         """The outdoor wet bulb temperature."""
         return self._disturbance("wet_bulb_C", "wet_bulb_C")
 
-    def ambient(self, default: float, *, fixed: bool = False) -> Expr:
-        """The outdoor dry bulb temperature; `default` if `fixed`, or where the scenario has none."""
-        temp = default if fixed else self._disturbance(self._qualify("ambient_C"), "dry_bulb_C", default=default)
+    def ambient(self, default: float, *, fixed: bool = False, warn: bool = False) -> Expr:
+        """The outdoor dry bulb temperature; `default` if `fixed`, or where the scenario has none.
+
+        With `warn`, a run says that it has none.
+        """
+        name = self._qualify("ambient_C")
+        temp = default if fixed else self._disturbance(name, "dry_bulb_C", default=default, warn=warn)
         self.surroundings.append(temp)
         return temp
 
     def load(self, share: float | None = None, weight: float = 1.0) -> Expr:
         """The cooling demanded here: its own column, else `share` of the total, else what is left, by `weight`."""
-        return self._disturbance(self._qualify("load_kW"), self._qualify("load_kW"), share=share, weight=weight)
+        name = self._qualify("load_kW")
+        return self._disturbance(name, name, share=share, weight=weight, is_load=True)
+
+    def signal(self, column: str, default: float, *, warn: bool = True) -> Expr:
+        """Any column of the scenario. Where that lacks it, `default` stands in and, with `warn`, the run says so."""
+        if not (isinstance(column, str) and column and isinstance(default, int | float) and math.isfinite(default)):
+            raise InputError(f"the signal {column!r} needs a column's name and a finite number as its default.")
+        name = f"{self.name}:{column}"
+        if any(item.name == name and item.default != default for item in self.disturbances):
+            raise InputError(f"the signal '{column}' has two defaults. Read it once.")
+        value = self._disturbance(name, column, default=default, warn=warn)
+        if column.endswith("_C"):
+            self.surroundings.append(value)
+        return value
 
     def serves(self, cooling: Expr) -> None:
         """Books `cooling` kW as taken from the buildings."""
@@ -214,14 +255,39 @@ class Declaration:
         self.gains("load_met", cooling)
 
     def draws(self, power: Expr, *, to_water: Expr = 1.0) -> None:
-        """Books `power` kW of electricity, of which the share `to_water` ends in the water and the rest in the air."""
-        name = self._qualify("power")
+        """Books `power` kW of electricity, of which the share `to_water` ends in the water and the rest in the air.
+
+        The output `power` is the sum of all the calls.
+        """
+        power, to_air = _scalar("power", power), _scalar("motor_loss", (1 - to_water) * power)
+        total, loss = self._qualify("power"), self._qualify("motor_loss")
+        if ("electricity", total, 1.0) in self.ledger:
+            earlier = self.outputs.pop(total).symbol
+            if ("motor_loss", total, -1.0) in self.ledger:
+                to_air = to_air + earlier
+            elif ("motor_loss", loss, -1.0) in self.ledger:
+                to_air = to_air + self.outputs.pop(loss).symbol
+            power = power + earlier
+            self.ledger = [entry for entry in self.ledger if entry[1] not in (total, loss)]
         self.output("power", "kW", power)
-        self.ledger.append(("electricity", name, 1.0))
-        if ca.SX(to_water).is_zero():
-            self.ledger.append(("motor_loss", name, -1.0))
-        elif not ca.SX(to_water).is_one():
-            self.loses("motor_loss", (1 - to_water) * power)
+        self.ledger.append(("electricity", total, 1.0))
+        if to_air.is_zero() and not ca.SX(to_water).is_zero():
+            return
+        if ca.is_equal(to_air, power, 2):
+            self.ledger.append(("motor_loss", total, -1.0))
+        else:
+            self.output("motor_loss", "kW", to_air)
+            self.ledger.append(("motor_loss", loss, -1.0))
+
+    def buys(self, what: str, rate: Expr, *, price: float, unit: str = "kWh") -> None:
+        """Pays for `rate` units an hour of gas, steam, water or the like: kW, where the unit is kWh.
+
+        The price of a unit is the scenario's column `<what>_price_per_<unit>`, or else `price`. This books no heat.
+        """
+        bought, cost = f"{what}_bought", f"{what}_cost"
+        rate = self.output(bought, "kW" if unit == "kWh" else f"{unit}/h", rate)
+        self.output(cost, "1/h", rate * self.signal(f"{what}_price_per_{unit}", price, warn=False))
+        self.purchases.append(Purchase(what, unit, self._qualify(bought), self._qualify(cost)))
 
     def gains(self, term: str, heat: Expr) -> None:
         """Books `heat` kW as entering from the surroundings."""
@@ -231,14 +297,27 @@ class Declaration:
         """Books `heat` kW as leaving to the surroundings."""
         self._book(term, heat, -1.0)
 
-    def stores(self, mass: Expr, temp: Expr) -> None:
-        """Books water that the component holds. Both arguments may depend on states only."""
-        self._store(CP * mass * temp)
+    def stores(self, mass: Expr, temp: Expr, water: Passage | None = None) -> None:
+        """Books water that the component holds. `mass` and `temp` may depend on states only.
+
+        Where its passages hold different fluids, `water` says whose this is.
+        """
+        own = {fluid for name, fluid in self.fluids.items() if name.startswith(f"{self.name}.")}
+        fluids = {water.fluid} if water else {passage.fluid for passage in self.passages} or own or {WATER}
+        if len(fluids) > 1:
+            raise InputError("its passages hold different fluids. Give model.stores the passage whose fluid it stores.")
+        cp = fluids.pop().cp
+        self._store(cp * mass * temp)
+        self.bodies.append((cp * mass, temp))
         self.stored_mass = self.stored_mass + mass
 
-    def holds(self, heat: Expr) -> None:
-        """Books `heat` kJ that it stores other than in its water; negative for ice. It may depend on states only."""
+    def holds(self, heat: Expr, *, at: Expr = None) -> None:
+        """Books `heat` kJ that it stores other than in its water; negative for ice. It may depend on states only.
+
+        `at` is the store's temperature, which the check of the second law uses.
+        """
         self._store(heat)
+        self.latent.append((heat, at))
         self.has_latent_heat = True
 
     def _store(self, heat: Expr) -> None:
@@ -251,6 +330,20 @@ class Declaration:
         self.delay_terms[self._qualify(f"{state}_imbalance")] = water
         self.output(f"{state}_imbalance", "kW", created)
         self.ledger.append(("delay_imbalance", self._qualify(f"{state}_imbalance"), 1.0))
+
+    def guard_against_freezing(self) -> None:
+        """Makes it a violated limit to send out a fluid below its freezing point. Assembly calls this last."""
+        for water in self.passages:
+            name, least = f"{water.name.partition('.')[2]}_freezes", water.fluid.freezing_point
+            if water.leaving_temp.is_symbolic() and water.leaving_temp.name() in self.next_states:
+                following = self.next_states[water.leaving_temp.name()]
+                if not any(_floor(excess, following) >= least for excess in self.limits.values()):
+                    self.alarm(name, following >= least)
+            elif not ca.is_equal(water.leaving_temp, water.inlet_temp):
+                leaving = water.leaving_temp
+                if water.reversible:
+                    leaving = ca.if_else(water.flow < 0, water.backflow_leaving_temp, leaving)
+                self.alarm(name, leaving >= least, when=ca.fabs(water.flow) > NO_FLOW)
 
     def expressions(self) -> Expr:
         """All that was declared, as one vector."""
@@ -305,6 +398,14 @@ class Declaration:
 
     def _symbol(self, name: str) -> Expr:
         return ca.SX.sym(self._qualify(name))
+
+
+def _floor(excess: Expr, value: Expr) -> float:
+    """The constant that a limit keeps `value` above; minus infinity if it is a limit of another form."""
+    if excess.is_op(ca.OP_NEG) and ca.is_equal(excess.dep(0), value):
+        return 0.0
+    is_floor = excess.is_op(ca.OP_SUB) and excess.dep(0).is_constant() and ca.is_equal(excess.dep(1), value)
+    return float(excess.dep(0)) if is_floor else -math.inf
 
 
 def _scalar(name: str, value: Expr) -> Expr:

@@ -6,7 +6,8 @@ import attrs
 import casadi as ca
 
 from dcep_components.base.errors import InputError
-from dcep_components.base.water import CP, NO_FLOW, Expr, heat_rate
+from dcep_components.base.fluids import WATER, Fluid
+from dcep_components.base.water import NO_FLOW, Expr
 
 
 class Owner(Protocol):
@@ -21,7 +22,7 @@ class Owner(Protocol):
 
     def state(self, name: str, unit: str, *, start: float) -> Expr: ...
     def advance(self, state: Expr, to: Expr) -> None: ...
-    def stores(self, mass: Expr, temp: Expr) -> None: ...
+    def stores(self, mass: Expr, temp: Expr, water: "Passage | None" = None) -> None: ...
     def delayed(self, water: "Passage", state: str, created: Expr) -> None: ...
 
 
@@ -42,6 +43,22 @@ class Passage:
     opening: Expr  # the share of the passage that is in service
     leaving_temp: Expr = attrs.field(default=attrs.Factory(lambda self: self.inlet_temp, takes_self=True))
     backflow_leaving_temp: Expr = attrs.field(default=attrs.Factory(lambda self: self.backflow_temp, takes_self=True))
+    fluid: Fluid = attrs.field(default=WATER, kw_only=True)  # of its circuit
+
+    @property
+    def cp(self) -> float:
+        """The heat capacity of its fluid, in kJ/(kg K)."""
+        return self.fluid.cp
+
+    @property
+    def density(self) -> float:
+        """The density of its fluid, in kg/m3."""
+        return self.fluid.density
+
+    @property
+    def heat_rate(self) -> Expr:
+        """The heat capacity rate of its flow, either way, in kW/K. It is kept above zero so that it can divide."""
+        return self.cp * ca.fmax(ca.fabs(self.flow) if self.reversible else self.flow, NO_FLOW)
 
     def leaves_at(self, temp: Expr, backflow: Expr = None) -> None:
         """Sets the temperature of the water that leaves by the outlet and, when reversed, by the inlet."""
@@ -58,14 +75,14 @@ class Passage:
         temp = model.state(state, "degC", start=start)
         self.leaves_at(temp)
         if model.delays:
-            following = ca.if_else(self.flow > NO_FLOW, self.inlet_temp + heat / heat_rate(self.flow), temp)
-            model.delayed(self, state, CP * self.flow * (temp - following))
+            following = ca.if_else(self.flow > NO_FLOW, self.inlet_temp + heat / self.heat_rate, temp)
+            model.delayed(self, state, self.cp * self.flow * (temp - following))
         else:
             if self.design_flow is None or self.max_flow is None:
                 raise InputError(f"the volume '{state}' has no size. Give its passage a design_flow.")
             mass = mass or model.residence_time * self.design_flow
-            following = temp + model.substep / mass * (self.flow * (self.inlet_temp - temp) + heat / CP)
-            model.stores(mass, temp)
+            following = temp + model.substep / mass * (self.flow * (self.inlet_temp - temp) + heat / self.cp)
+            model.stores(mass, temp, self)
             model.turnover_time = min(model.turnover_time, mass / self.max_flow)
         model.advance(temp, following)
         return following

@@ -31,6 +31,8 @@ class HeatExchanger(Component):
         cold = model.passage(
             "cold_in", "cold_out", name="cold_flow", design_flow=self.cold_flow_ratio * self.design_flow
         )
-        heat = model.output("heat", "kW", self.conductance(hot.flow, cold.flow) * (hot.inlet_temp - cold.inlet_temp))
+        # Each fluid counts as the flow of water that has its heat capacity.
+        conductance = self.conductance(hot.flow * (hot.cp / CP), cold.flow * (cold.cp / CP))
+        heat = model.output("heat", "kW", conductance * (hot.inlet_temp - cold.inlet_temp))
         hot.heated_by(-heat, state="hot_temp", start=self.start_temp)
         cold.heated_by(heat, state="cold_temp", start=self.start_temp)

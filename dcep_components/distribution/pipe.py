@@ -6,7 +6,6 @@ import casadi as ca
 from dcep_components.base.component import Component
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.parameters import parameter
-from dcep_components.base.water import CP, heat_rate
 
 
 @attrs.frozen
@@ -23,7 +22,7 @@ class Pipe(Component):
         if not self.ua:
             return
         ambient = model.ambient(self.ambient_temp, fixed=self.buried)
-        effectiveness = 1 - ca.exp(-self.ua / heat_rate(ca.fabs(water.flow)))
+        effectiveness = 1 - ca.exp(-self.ua / water.heat_rate)
         rise, back_rise = (effectiveness * (ambient - temp) for temp in (water.inlet_temp, water.backflow_temp))
         water.leaves_at(water.inlet_temp + rise, backflow=water.backflow_temp + back_rise)
-        model.gains("ambient_gain", CP * (ca.fmax(water.flow, 0) * rise + ca.fmax(-water.flow, 0) * back_rise))
+        model.gains("ambient_gain", water.cp * (ca.fmax(water.flow, 0) * rise + ca.fmax(-water.flow, 0) * back_rise))

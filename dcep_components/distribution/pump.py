@@ -5,8 +5,9 @@ import casadi as ca
 
 from dcep_components.base.component import Component
 from dcep_components.base.declaration import Declaration
+from dcep_components.base.fluids import fluid_faults
 from dcep_components.base.parameters import parameter
-from dcep_components.base.water import DENSITY, OVERFLOW, Expr, heat_rate
+from dcep_components.base.water import DENSITY, OVERFLOW, Expr
 
 
 @attrs.frozen
@@ -23,6 +24,9 @@ class Pump(Component):
     controlled: bool = parameter("1", default=True, doc="Whether `flow` is an input; if not, the pump follows")
     min_flow: float = parameter("kg/s", default=0.0, lower=0, doc="Least flow of a controlled pump")
     max_flow: float | None = parameter("kg/s", default=None, above=0, doc="Most flow; by default 1.25 x design")
+    fluid: str | None = parameter(
+        "1", default=None, doc='What fills its whole circuit, as in "30% ethylene glycol" (by mass); by default water'
+    )
 
     @property
     def most_flow(self) -> float:
@@ -38,11 +42,13 @@ class Pump(Component):
         if self.controlled:
             flow = model.input("flow", "kg/s", lower=self.min_flow, upper=self.most_flow, default=self.design_flow)
             model.equation("flow", water.flow, flow)
-        power = self.power(ca.fmax(water.flow, 0))
-        water.leaves_at(water.inlet_temp + self.motor_efficiency * power / heat_rate(water.flow))
+        if self.fluid is not None:
+            model.fills(water, self.fluid)
+        power = self.power(ca.fmax(water.flow, 0)) * (DENSITY / water.density)
+        water.leaves_at(water.inlet_temp + self.motor_efficiency * power / water.heat_rate)
         model.draws(power, to_water=self.motor_efficiency)
 
     def faults(self) -> list[tuple[str, str]]:
         if self.min_flow > self.most_flow:
             return [("min_flow", f"{self.min_flow:g} is above its most flow ({self.most_flow:g}). Lower it.")]
-        return []
+        return fluid_faults(self.fluid)

@@ -8,7 +8,7 @@ import casadi as ca
 
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.parameters import parameter
-from dcep_components.base.water import CP, Expr, blend, clip
+from dcep_components.base.water import Expr, blend, clip
 from dcep_components.storage.tank import Tank
 
 
@@ -43,7 +43,7 @@ class StratifiedTank(Tank):
         starts = [self.warm_temp + cold * (self.cold_temp - self.warm_temp) for cold in colds]
         temps = [model.state(f"temp_{layer + 1}", "degC", start=start) for layer, start in enumerate(starts)]
         # The shell's gain acts like so many kg of water at ambient, stirred into each layer as the flow passes.
-        ambient, exchanged = model.ambient(self.ambient_temp), self.ua * model.substep / (CP * self.layers)
+        ambient, exchanged = model.ambient(self.ambient_temp), self.ua * model.substep / (water.cp * self.layers)
         warmed, held = [blend(temp, mass, ambient, exchanged) for temp in temps], mass + exchanged
         rising = _flush(warmed, held, water.inlet_temp, model.substep * ca.fmax(water.flow, 0))
         sinking = _flush(warmed[::-1], held, water.backflow_temp, model.substep * ca.fmax(-water.flow, 0))[::-1]

@@ -72,4 +72,4 @@ def test_the_ledger_names_the_delays_imbalance(steps):
 
 
 def test_the_step_stays_small():
-    assert PAPER.function().n_instructions() <= 409
+    assert PAPER.function().n_instructions() <= 415
