@@ -1,6 +1,7 @@
 """Calls a CasADi function on NumPy arrays, one row or a batch, with as little overhead as can be had."""
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -24,14 +25,14 @@ class SolverError(RuntimeError):
 class Kernel:
     """A function of vectors. It starts interpreted, and is compiled once it has done enough work to repay that.
 
-    Calls on a single row share their buffers, so one kernel serves one thread.
+    Threads may share it: each has its own buffers.
     """
 
     def __init__(self, function: ca.Function, repeats: int = 1) -> None:
         self.function = function
-        self._arguments = [np.zeros(function.numel_in(number)) for number in range(function.n_in())]
-        self._results = [np.zeros(function.numel_out(number)) for number in range(function.n_out())]
-        self._run = _bind(function, self._arguments, self._results)
+        self._argument_sizes = [function.numel_in(number) for number in range(function.n_in())]
+        self._result_sizes = [function.numel_out(number) for number in range(function.n_out())]
+        self._thread, self._compiling = threading.local(), threading.Lock()
         self._maps: dict[int, ca.Function] = {}
         self._loop: Loop | None = None
         parts = [function, *function.find_functions()]
@@ -42,24 +43,28 @@ class Kernel:
         self._rows = 0
 
     def __call__(self, *arguments: Any) -> list[np.ndarray]:
-        """The results for one row. The next call overwrites them."""
-        for buffer, argument in zip(self._arguments, arguments, strict=True):
-            buffer[:] = argument
+        """The results for one row. This thread's next call overwrites them."""
         self._rows += 1
         if self._rows > self._milestones[0]:
             self._speed_up()
-        if self._run():
+        row = getattr(self._thread, "row", None)
+        if row is None or row[0] is not self._loop:
+            row = self._thread.row = self._single_row()
+        _, run, buffers, results = row
+        for buffer, argument in zip(buffers, arguments, strict=True):
+            buffer[:] = argument
+        if run():
             raise SolverError("IPOPT did not converge on the projection")
-        return self._results
+        return results
 
     def batch(self, *arguments: Any) -> list[np.ndarray]:
         """The results for each row of the arguments. A vector among them stands for every row."""
         (rows,) = np.broadcast_shapes((1,), *(np.shape(argument)[:-1] for argument in arguments))
         given = [
-            np.ascontiguousarray(_spread(argument, (rows, buffer.size)), dtype=float)
-            for buffer, argument in zip(self._arguments, arguments, strict=True)
+            np.ascontiguousarray(_spread(argument, (rows, size)), dtype=float)
+            for size, argument in zip(self._argument_sizes, arguments, strict=True)
         ]
-        results = [np.empty((rows, buffer.size)) for buffer in self._results]
+        results = [np.empty((rows, size)) for size in self._result_sizes]
         self._rows += rows
         if len(self._milestones) > 1 and (self._rows > self._milestones[0] or rows >= _LARGE_BATCH):
             self._speed_up(build=rows >= _LARGE_BATCH)
@@ -84,12 +89,18 @@ class Kernel:
             self._maps[count] = self.function.map(count)
         return _bind(self._maps[count], [array[rows] for array in given], [array[rows] for array in results])()
 
+    def _single_row(self) -> tuple[Loop | None, Callable[[], int], list[np.ndarray], list[np.ndarray]]:
+        arguments, results = list(map(np.zeros, self._argument_sizes)), list(map(np.zeros, self._result_sizes))
+        if loop := self._loop:
+            return loop, functools.partial(loop, 1, *(a.ctypes.data for a in arguments + results)), arguments, results
+        return None, _bind(self.function, arguments, results), arguments, results
+
     def _speed_up(self, build: bool = False) -> None:
-        build = build or self._rows > self._milestones[-2]
-        self._loop = compiled_loop(self.function, build=build)
-        self._milestones = self._milestones[-1 if build or self._loop else -2 :]
-        if self._loop:
-            self._run = functools.partial(self._loop, 1, *(a.ctypes.data for a in self._arguments + self._results))
+        with self._compiling:
+            if len(self._milestones) > 1:  # unless another thread has just done it
+                build = build or self._rows > self._milestones[-2]
+                self._loop = compiled_loop(self.function, build=build)
+                self._milestones = self._milestones[-1 if build or self._loop else -2 :]
 
 
 def _is_solver(function: ca.Function) -> bool:

@@ -41,8 +41,9 @@ _EXPRESSIONS = {
     ca.OP_NOT: "TRUTH({0} == 0.0)",
     ca.OP_IF_ELSE_ZERO: "(vector)(({0} != 0.0) & (mask){1})",
 }
+# Not on Windows, where MinGW's GCC aligns the stack to 16 bytes and then stores 32-byte vectors on it.
 _SOURCE = """
-#if defined(__x86_64__) && defined(__GNUC__)
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
 typedef double vector __attribute__((vector_size(32)));
 typedef long long mask __attribute__((vector_size(32)));
 #define VECTOR(a, b, c, d) (vector){{a, b, c, d}}

@@ -2,12 +2,14 @@ import itertools
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import casadi as ca
 import numpy as np
 import pytest
 
 import dcep
+from dcep_assembly.evaluation import compiler, toolchain
 from dcep_assembly.evaluation.kernel import Kernel
 from dcep_assembly.evaluation.lanes import lanes_source
 
@@ -76,3 +78,61 @@ def test_rows_side_by_side_equal_single_rows_in_every_operation(monkeypatch):
     values = -np.inf, -2.5, 0, 1e-300, 1, 7.3, np.inf, np.nan, 3
     rows = np.resize(list(itertools.product(values, values)), (4099, 2))
     np.testing.assert_allclose(Kernel(function).batch(rows)[0], function.map(len(rows))(rows.T).full().T, rtol=1e-15)
+
+
+@pytest.mark.parametrize(("solver", "days"), [("auto", 3), ("ipopt", 0.05)])
+def test_threads_that_share_a_plant_get_the_bills_of_separate_runs(solver, days):
+    scenarios = [dcep.synthetic_scenario(days, seed=seed) for seed in range(4)]
+    alone, shared = dcep.load_plant("paper"), dcep.load_plant("paper")
+    expected = [dcep.simulate(alone, each, solver=solver).summary["bill"] for each in scenarios]
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            runs = list(pool.map(lambda each: dcep.simulate(shared, each, solver=solver), scenarios))
+    finally:
+        sys.setswitchinterval(interval)
+    assert [run.summary["bill"] for run in runs] == pytest.approx(expected, rel=1e-10)
+
+
+def doubling():
+    value = ca.SX.sym("value")
+    return ca.Function("doubling", [value], [2 * value])
+
+
+def doubled(loop):
+    values, results = np.arange(20.0), np.zeros(20)
+    return loop(20, values.ctypes.data, results.ctypes.data) == 0 and np.array_equal(results, 2 * values)
+
+
+@pytest.mark.skipif(os.name == "nt" or not toolchain.compilers(), reason="needs POSIX modes and a C compiler")
+def test_the_cache_is_private_and_nothing_that_others_can_write_is_loaded(tmp_path, monkeypatch, caplog):
+    monkeypatch.delenv("DCEP_COMPILE", raising=False)
+    monkeypatch.setenv("DCEP_CACHE", str(cache := tmp_path / "cache"))
+    umask = os.umask(0)
+    try:
+        assert doubled(compiler.compiled_loop(doubling(), build=True))
+    finally:
+        os.umask(umask)
+    (library,) = cache.iterdir()
+    assert [path.stat().st_mode & 0o077 for path in (cache, library)] == [0, 0]
+    for exposed in (library, cache):
+        assert compiler.compiled_loop(doubling(), build=False)
+        exposed.chmod(0o770)
+        assert compiler.compiled_loop(doubling(), build=False) is None
+        assert doubled(compiler.compiled_loop(doubling(), build=True))
+    assert "Other users can write to the cache" in caplog.text
+
+
+def test_the_fast_extra_compiles_where_nothing_else_does(tmp_path, monkeypatch):
+    pytest.importorskip("ziglang")
+    for name in ("CC", "DCEP_COMPILE"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("DCEP_CACHE", str(tmp_path / "cache"))
+    assert doubled(compiler.compiled_loop(doubling(), build=True))
+
+
+def test_a_compiler_named_by_a_windows_path_keeps_its_backslashes():
+    assert toolchain.split_command(r"C:\msys64\bin\gcc.exe -g", windows=True) == [r"C:\msys64\bin\gcc.exe", "-g"]
+    assert toolchain.split_command(r'"C:\My Tools\zig.exe" cc', windows=True) == [r"C:\My Tools\zig.exe", "cc"]
