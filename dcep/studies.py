@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from dcep.arguments import PlantLike, ScenarioLike, TariffLike, as_plant, as_scenario, as_tariff, demo_scenarios
+from dcep.leaks import forecast_leak, training_doubts
 from dcep.results import Results
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
@@ -19,7 +20,7 @@ from dcep_control.running.loop import check_fit, prepared, run_loop
 from dcep_control.running.policy import Policy
 from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
-from dcep_control.site.scenario import LOAD, Scenario
+from dcep_control.site.scenario import Scenario
 
 ControllerLike = Controller | str | Path
 Settings = Mapping[str, Any] | None
@@ -143,7 +144,9 @@ def compare(
                 continue
             run = run_loop(plant, scenario, controller, context, initial=initial, solver=solver)
             caveats = layout_doubts(plant) + _caveats(controller, model, scenario, None if is_trained else training)
-            runs.append(attrs.evolve(run, provenance={**run.provenance, "caveats": caveats}))
+            leak = forecast_leak(controller, forecast, scenario)
+            caveats += leak.get("caveats", [])
+            runs.append(attrs.evolve(run, provenance={**run.provenance, **leak, "caveats": caveats}))
         except UnsuitablePlantError as error:
             if wanted is not None or not runs:
                 raise
@@ -185,11 +188,4 @@ def _caveats(controller: Controller, model: Plant, scenario: Scenario, training:
     """What its training leaves in doubt. `training` is None for a policy that came trained."""
     if training is None:
         return list(controller.caveats(model, scenario)) if isinstance(controller, Policy) else []
-    if type(controller).train is not Controller.train and not controller.sees_future and _overlap(training, scenario):
-        return ["The training data overlaps the scenario, so the saving is not out of sample."]
-    return []
-
-
-def _overlap(training: Scenario, scenario: Scenario) -> bool:
-    _, own, other = np.intersect1d(training.clock, scenario.clock, return_indices=True)
-    return len(own) > 1 and np.array_equal(training.columns[LOAD][own], scenario.columns[LOAD][other])
+    return training_doubts(controller, training, scenario)

@@ -54,6 +54,8 @@ def baseline_kernel(rules: Rules) -> Kernel:
 class Baseline(Controller):
     """The paper's rules, on any plant. `settings` override those in the plant's [baseline] table."""
 
+    reads_forecast = False
+
     def __init__(self, **settings: Any) -> None:
         self.name, self.settings = "baseline", settings
 

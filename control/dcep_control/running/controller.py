@@ -59,6 +59,7 @@ class Controller:
 
     sees_future: ClassVar[bool] = False  # if so, a run hands it the scenario itself, and says that it did
     optimises_demand: ClassVar[bool] = False
+    reads_forecast: ClassVar[bool] = True  # if not, a forecast that gives the future away casts no doubt on its run
 
     @property
     def name(self) -> str:

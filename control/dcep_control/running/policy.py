@@ -39,6 +39,8 @@ class Optimiser(Controller):
 class Policy(Optimiser):
     """A controller that must be trained. All that it learns is plain data, so a saved one decides identically."""
 
+    reads_forecast = False
+
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.learned: dict[str, Any] | None = None

@@ -12,6 +12,8 @@ from dcep_control.running.controller import Controller, Observation
 class Replay(Controller):
     """Gives each step the matching row of some columns."""
 
+    reads_forecast = False
+
     def __init__(self, columns: Mapping[str, Any], names: list[str], steps: int) -> None:
         self.name = "replay"
         if missing := [name for name in names if name not in columns]:
