@@ -37,7 +37,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 2 on bad input, 1 if a solver fails and 130 on Ctrl-C."""
+    """Exits with 2 on bad input, 1 if a solver fails, 130 on Ctrl-C and 143 on SIGTERM."""
     from dcep.commands.terminal import printable
 
     logging.basicConfig(format="note: %(message)s")

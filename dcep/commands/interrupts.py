@@ -1,4 +1,4 @@
-"""Makes Ctrl-C end a command even where a library swallows it, as CasADi does while it converts arguments."""
+"""Makes Ctrl-C or SIGTERM end a command tidily, even where a library swallows it, as CasADi does at times."""
 
 import _thread
 import contextlib
@@ -9,21 +9,25 @@ from collections.abc import Iterator
 from typing import Any
 
 _RETRY_SECONDS = 0.05
+_USUAL_HANDLERS: dict[int, Any] = {signal.SIGINT: signal.default_int_handler} | {
+    getattr(signal, name): signal.SIG_DFL for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
+}
 
 
 @contextlib.contextmanager
 def insistent_ctrl_c() -> Iterator[None]:
-    """Exits with 130 after Ctrl-C, whatever exception it has become on the way."""
-    if threading.current_thread() is not threading.main_thread() or (
-        signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
+    """Exits with 128 plus the signal's number, whatever exception the signal has become on the way."""
+    # A signal that the caller ignores or handles, as under nohup, is left alone.
+    taken = {number: usual for number, usual in _USUAL_HANDLERS.items() if signal.getsignal(number) == usual}
+    if threading.current_thread() is not threading.main_thread() or not taken:
         yield
         return
-    pressed, ended = threading.Event(), threading.Event()
+    received: list[int] = []
+    ended = threading.Event()
 
     def press_again() -> None:
         if not ended.wait(_RETRY_SECONDS):
-            _thread.interrupt_main()
+            _thread.interrupt_main(signal.Signals(received[0]))
 
     class Interrupt(KeyboardInterrupt):
         def __del__(self) -> None:  # one that is still on its way out is never freed, so this one was swallowed
@@ -31,7 +35,7 @@ def insistent_ctrl_c() -> Iterator[None]:
                 threading.Thread(target=press_again, daemon=True).start()
 
     def handle(number: int, frame: Any) -> None:
-        pressed.set()
+        received.append(number)
         raise Interrupt
 
     report = sys.unraisablehook
@@ -42,12 +46,14 @@ def insistent_ctrl_c() -> Iterator[None]:
             report(unraisable)
 
     sys.unraisablehook = report_others
-    signal.signal(signal.SIGINT, handle)
+    for number in taken:
+        signal.signal(number, handle)
     try:
         yield
     finally:
         ended.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number, usual in taken.items():
+            signal.signal(number, usual)
         sys.unraisablehook = report
-        if pressed.is_set():
-            sys.exit(130)
+        if received:
+            sys.exit(128 + received[0])

@@ -22,7 +22,7 @@ _OUT = typer.Option("--out", metavar="DIR", help="The folder for summary.json, e
 def simulate(
     plant: options.PlantArgument,
     scenario: Annotated[Path, _SCENARIO],
-    out: Annotated[Path, _OUT],
+    out: Annotated[Path | None, _OUT] = None,
     controller: Annotated[str | None, typer.Option(metavar="C", help=f"One of {options.CONTROLLERS}.")] = None,
     inputs: Annotated[Path | None, typer.Option(metavar="CSV", help="Inputs to replay, a row for each step.")] = None,
     train: options.TrainOption = None,

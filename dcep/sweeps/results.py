@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from dcep.sweeps.findings import SCORES, Findings
-from dcep_components.base.files import inert, replacing
+from dcep_components.base.files import inert, replacing_all
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ class SweepResults(Findings):
         from dcep.sweeps.report import render
 
         page = render(self)
-        with replacing(Path(folder, "report.html")) as report, replacing(Path(folder, "sweep.csv")) as table:
+        with replacing_all([Path(folder, "report.html"), Path(folder, "sweep.csv")]) as (report, table):
             report.write_text(page, encoding="utf-8", errors="replace")
             with table.open("w", encoding="utf-8", errors="replace", newline="") as file:
                 rows: list[Iterable[Any]] = [self._rows[0].keys(), *(row.values() for row in self._rows)]

@@ -4,11 +4,14 @@ import codecs
 import contextlib
 import os
 import secrets
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from dcep_components.base.errors import InputError
 
+_PIECE = 1 << 20  # bytes
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,12 +27,15 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
-            content = file.read(limit + 1) if size <= limit else b""
+            content = bytearray()
+            # In pieces, since a read reserves all that it asks for, and a pipe does not tell its size.
+            while max(size, len(content)) <= limit and (piece := file.read(_PIECE)):
+                content += piece
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if max(size, len(content)) > limit:
         raise InputError(f"{path}: larger than the limit of {limit / 1e6:,.0f} MB. Check that it is the right file.")
-    return content
+    return bytes(content)
 
 
 def decode(content: bytes, path: str | Path) -> str:
@@ -56,28 +62,67 @@ def read_text(path: str | Path, limit: int) -> str:
 
 
 @contextlib.contextmanager
+def replacing_all(paths: Sequence[str | Path]) -> Iterator[list[Path]]:
+    """Yields a scratch path beside each path. If the block ends without an error, all take their places, or none."""
+    targets = list(map(Path, paths))
+    scratches, backups = ([target.parent / f".{secrets.token_hex(8)}.part" for target in targets] for _ in range(2))
+    at_fault: Any = targets[0] if len(targets) == 1 else targets[0].parent
+    begun = []
+    try:
+        for target in targets:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratches
+        for at_fault, scratch, backup in zip(targets, scratches, backups, strict=True):
+            if len(targets) > 1:
+                _keep(at_fault, backup)
+                begun.append((at_fault, scratch, backup))
+            scratch.replace(at_fault)
+    except BaseException as error:
+        for target, scratch, backup in begun:
+            if not scratch.exists():
+                backups.remove(backup)  # should this fail too, the earlier content is still there
+                backup.replace(target) if os.path.lexists(backup) else target.unlink()
+        if not isinstance(error, OSError):
+            raise
+        remedy = "Close it in other programs, or choose" if isinstance(error, PermissionError) else "Choose"
+        raise InputError(f"{at_fault}: cannot be written ({error.strerror}). {remedy} another place.") from None
+    finally:
+        for leftover in scratches + backups:
+            with contextlib.suppress(OSError):
+                leftover.unlink()
+
+
+def _keep(path: Path, backup: Path) -> None:
+    """Leaves `path` where it is, so that a reader never finds it missing."""
+    if os.path.lexists(path):
+        try:
+            os.link(path, backup, follow_symlinks=False)
+        except (OSError, NotImplementedError):
+            shutil.copy2(path, backup, follow_symlinks=False)
+
+
+@contextlib.contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """Yields a scratch path beside `path`, which takes its place only if the block ends without an error."""
-    target = Path(path)
-    scratch = target.parent / f".{secrets.token_hex(8)}.part"
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+    with replacing_all([path]) as (scratch,):
         yield scratch
-        scratch.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
-    finally:
-        with contextlib.suppress(OSError):
-            scratch.unlink()
+
+
+def write_all(contents: Mapping[Path, str | Iterable[bytes]]) -> None:
+    """Replaces all of these files or none. Each is text, which is written as UTF-8, or pieces of bytes."""
+    with replacing_all(list(contents)) as scratches:
+        for scratch, content in zip(scratches, contents.values(), strict=True):
+            with scratch.open("wb") as file:
+                file.writelines([content.encode(errors="replace")] if isinstance(content, str) else content)
 
 
 def write_text(path: str | Path, text: str) -> None:
     """Replaces a file atomically with UTF-8 text."""
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+    write_all({Path(path): text})
 
 
 def inert(text: str) -> str:
     """Text for a CSV cell: with an apostrophe before it if a spreadsheet would take it for a formula."""
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    if not text.isprintable():
+        text = "".join(letter if letter.isprintable() else " " for letter in text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -83,8 +83,12 @@ class Record:
         """A row for each step, naming the limits that it broke and the inputs that were repaired."""
         import pandas as pd
 
+        return pd.DataFrame(self.table())
+
+    def table(self) -> dict[str, Any]:
+        """The columns of `to_frame`."""
         named = {
             column: [" ".join(found.get(row, ())) for row in range(len(self.scenario))]
             for column, found in (("violated_limits", self.violations), ("repaired_inputs", self.repairs))
         }
-        return pd.DataFrame({**self.scenario.to_frame(), **self.columns, **named})
+        return {**self.scenario.table(), **self.columns, **named}

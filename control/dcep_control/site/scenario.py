@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from dcep_components.base.csv_text import csv_pieces
 from dcep_components.base.errors import InputError, suggest
-from dcep_components.base.files import inert, replacing
+from dcep_components.base.files import write_all
 from dcep_control.site.resampling import duration_text, regrid
 
 if TYPE_CHECKING:
@@ -159,7 +160,12 @@ class Scenario:
         """The rows as a scenario file has them. `time` is text, since one datetime column cannot hold two offsets."""
         import pandas as pd
 
-        return pd.DataFrame({"time": self.stamps(), **self.columns, **({SYNTHETIC: 1} if self.synthetic else {})})
+        return pd.DataFrame(self.table())
+
+    def table(self) -> dict[str, Any]:
+        """The columns of `to_frame`."""
+        mark = {SYNTHETIC: np.ones(len(self), int)} if self.synthetic else {}
+        return {"time": self.stamps(), **self.columns, **mark}
 
     @classmethod
     def from_frame(cls, frame: "pd.DataFrame", *, name: str = "scenario", step: float | None = None) -> "Scenario":
@@ -196,7 +202,4 @@ class Scenario:
 
     def save(self, path: str | Path) -> None:
         """Writes a scenario file at full precision, replacing `path` atomically."""
-        frame = self.to_frame()
-        frame.columns = [inert(name) for name in frame.columns]
-        with replacing(path) as scratch:
-            frame.to_csv(scratch, index=False, lineterminator="\n")
+        write_all({Path(path): csv_pieces(self.table())})

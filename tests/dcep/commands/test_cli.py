@@ -110,11 +110,11 @@ def test_a_failed_write_leaves_earlier_results_whole(command, monkeypatch):
     command("simulate paper --scenario day.csv --controller baseline --out out")
     before = {path: path.read_bytes() for path in Path("out").iterdir()}
 
-    def interrupted(frame, path, **options):
-        Path(path).write_text("half")
+    def interrupted(columns):
+        yield b"half"
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(pd.DataFrame, "to_csv", interrupted)
+    monkeypatch.setattr("dcep.results.csv_pieces", interrupted)
     command("simulate campus --scenario day.csv --controller baseline --out out", 130)
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
