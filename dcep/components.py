@@ -4,6 +4,7 @@ from dcep_components.base.water import CP, Expr
 from dcep_components.chillers.chiller import Chiller
 from dcep_components.chillers.chiller_bank import ChillerBank
 from dcep_components.chillers.eir_chiller import EIRChiller
+from dcep_components.chillers.reformulated_chiller import ReformulatedChiller
 from dcep_components.distribution.bypass import Bypass
 from dcep_components.distribution.coil import Coil
 from dcep_components.distribution.curve_pump import CurvePump
@@ -33,6 +34,7 @@ __all__ = [
     "HeatExchanger",
     "Pipe",
     "Pump",
+    "ReformulatedChiller",
     "StratifiedTank",
     "Tank",
     "Tower",

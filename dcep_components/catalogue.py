@@ -7,6 +7,7 @@ from dcep_components.base.component import Component
 from dcep_components.base.errors import InputError, suggest
 from dcep_components.chillers.chiller_bank import ChillerBank
 from dcep_components.chillers.eir_chiller import EIRChiller
+from dcep_components.chillers.reformulated_chiller import ReformulatedChiller
 from dcep_components.distribution.bypass import Bypass
 from dcep_components.distribution.coil import Coil
 from dcep_components.distribution.curve_pump import CurvePump
@@ -24,6 +25,7 @@ ENTRY_POINT_GROUP = "dcep.components"
 
 BUNDLED: dict[str, type[Component]] = {
     "eir_chiller": EIRChiller,
+    "reformulated_chiller": ReformulatedChiller,
     "chiller_bank": ChillerBank,
     "coil": Coil,
     "cooling_tower": CoolingTower,

@@ -19,7 +19,7 @@ from dcep_components.base.component import Component
 from dcep_components.base.errors import InputError, nearest, suggest
 from dcep_components.base.files import read_text
 from dcep_components.catalogue import component_type
-from dcep_components.chillers.eir_chiller import EIRChiller
+from dcep_components.chillers.curve_chiller import CurveChiller
 
 MAX_BYTES = 5_000_000
 _LONGEST_LIKE_CHAIN = 50
@@ -192,7 +192,7 @@ def _kind(table: Mapping[str, Any], place: Key, faults: list[Fault]) -> type[Com
 
 
 def _build(kind: type[Component], values: dict[str, Any], folder: Path, place: Key, faults: list[Fault]) -> Any:
-    if not issubclass(kind, EIRChiller):
+    if not issubclass(kind, CurveChiller):
         return build(kind, values, place, faults, _COMPONENT_KEYS)
     record: dict[str, Any] = {}
     if given := [key for key in _IDF_KEYS if key in values]:
@@ -202,7 +202,7 @@ def _build(kind: type[Component], values: dict[str, Any], folder: Path, place: K
                 raise InputError("a chiller from a file needs both `idf`, its path, and `record`, its name in it.")
             path = folder / values["idf"].replace("\\", "/")
             key = "record" if os.path.isfile(path) else "idf"
-            record = kind.idf_parameters(path, values["record"])
+            record = kind.idf_parameters(path, values["record"], values)
         except InputError as error:
             faults.append(Fault((*place, key), str(error)))
             record = {"capacity": 1000.0, "cop": 5.0}  # a stand-in, so that its other keys are still checked

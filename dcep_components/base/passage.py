@@ -66,13 +66,15 @@ class Passage:
         if backflow is not None:
             self.backflow_leaving_temp = ca.SX(backflow)
 
-    def heated_by(self, heat: Expr, *, state: str, start: float = 12.0, mass: float | None = None) -> Expr:
+    def heated_by(self, heat: Expr, *, state: str | Expr, start: float = 12.0, mass: float | None = None) -> Expr:
         """Adds `heat` kW to the water, which leaves at a new state. Returns that state's next value.
 
         The state is a well-mixed volume, or the paper's one-step delay where the plant asks for those.
         """
         model = self.model
-        temp = model.state(state, "degC", start=start)
+        # A heat that depends on the leaving temperature needs that state declared first.
+        temp = model.state(state, "degC", start=start) if isinstance(state, str) else state
+        state = temp.name().rpartition(".")[2]
         self.leaves_at(temp)
         if model.delays:
             following = ca.if_else(self.flow > NO_FLOW, self.inlet_temp + heat / self.heat_rate, temp)

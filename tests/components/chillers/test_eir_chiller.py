@@ -58,8 +58,15 @@ def test_all_records_run_at_their_reference_point(idf):
         following, outputs = run(chiller, supply, condenser, supply + load / (CP * chiller.rated_flow))
         assert outputs["EIRChiller.cooling"] == pytest.approx(load), name
         assert following["EIRChiller.supply_temp"] == pytest.approx(supply), name
-        assert load / outputs["power"] == pytest.approx(chiller.cop, rel=0.25), name
-        beat_carnot += bool(chiller.warnings())
+        # The published curves are up to a fifth from 1 at their own reference point, so they enter the expected COP.
+        x, y = np.clip([supply, condenser], record["eir_curve_range"][::2], record["eir_curve_range"][1::2])
+        eir = np.dot(record["eir_curve"], [1, x, x * x, y, y * y, x * y])
+        loading = np.clip(load / full_load, *record["part_load_curve_range"])
+        share = np.polyval(record["part_load_curve"][::-1], loading)
+        assert load / outputs["power"] == pytest.approx(record["cop"] * load / full_load / (eir * share), rel=1e-9), (
+            name
+        )
+        beat_carnot += any("Carnot" in message for _, message in chiller.warnings())
     assert beat_carnot == 1
 
 

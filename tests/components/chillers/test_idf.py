@@ -68,8 +68,8 @@ def test_blank_fields_take_defaults_and_autosized_ones_are_left_out(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("WaterCooled", "AirCooled", "line 3: .*'AirCooled' is not supported"),
-        ("ConstantFlow, 0", "ConstantFlow, autosize", "line 3: .*heat recovery"),
+        ("WaterCooled", "AirCooled", "line 3: .*air_cooled_chiller"),
+        ("WaterCooled", "EvaporativelyCooled", "line 3: .*'EvaporativelyCooled' is not supported"),
         ("6.5", "nan", "line 3: .*Reference COP is 'nan'"),
         ("6.5", "", "Reference COP is blank"),
         ("Curve:Cubic", "Table:Lookup", "line 13: Table:Lookup 'Plr'.*not supported"),
@@ -89,7 +89,7 @@ def test_wrong_names_and_files(tmp_path):
     path = write(tmp_path)
     with pytest.raises(InputError, match="Did you mean 'ElectricEIRChiller Kälte 500'"):
         read_chiller(path, "Kalte 50")
-    with pytest.raises(InputError, match=r"line 11: Chiller:Electric:ReformulatedEIR .*not supported"):
+    with pytest.raises(InputError, match=r"line 11: Chiller:Electric:ReformulatedEIR .*reformulated_chiller"):
         read_chiller(path, "Other")
     with pytest.raises(InputError, match="cannot be read"):
         chiller_names(tmp_path / "absent.idf")
