@@ -9,11 +9,13 @@ import dcep
 
 STORED = Path(__file__).parent / "fixtures" / "format_1"
 SUMMARY = json.loads((STORED / "summary.json").read_text())
+# The stored figures come from the simpler models that docs/physics.md lists.
+SIMPLER_MODELS = {"chillers.condenser_flow_penalty": 0}
 
 
 @pytest.fixture(scope="module")
 def plant():
-    return dcep.load_plant(STORED / "plant.toml")
+    return dcep.load_plant(STORED / "plant.toml").replace(SIMPLER_MODELS)
 
 
 @pytest.mark.parametrize("name", ["baseline", "tuned", "lspi", "value"])

@@ -49,9 +49,10 @@ class _Bench:
         self.operate, self.judge = operator(rules), judge(rules, self.plant)
         self.start = np.array(list(self.plant.initial_state().values()))
         self.resting = np.array([owner(name) in rules.roles.tanks for name in plant.states], bool)
-        self.condensers = [list(plant.states).index(f"{name}.condenser_temp") for name in rules.roles.chillers]
+        self.condensers = [list(plant.states).index(f"{name}.condenser_temp") for name in rules.roles.water_cooled]
+        self.water_cooled = [name in rules.roles.water_cooled for name in rules.roles.chillers]
         drawn_in: Mapping[str, Any] = self.plant.components
-        self.hottest = np.array([drawn_in[name].max_condenser_temp for name in rules.roles.chillers])
+        self.hottest = np.array([drawn_in[name].max_condenser_temp for name in rules.roles.water_cooled])
         # A volume's supply moves within the step, so its coil needs more room.
         self.ranges = knob_ranges(rules, 0.1 if plant.layout.settings.outlets == "delay" else 0.25)
         widest = {"delta_t": self.ranges["delta_t"][1]} if "delta_t" in self.ranges else {}
@@ -181,7 +182,9 @@ class _Bench:
             borrowed += gained[:, self.floating].sum(axis=1) / self.plant.step
         sound = (unmet <= 1e-6) & (violation <= LIMIT_TOLERANCE) & (warmth <= 0.01) & (borrowed <= 0.005 * load)
         # In series, the next chiller hides one that its condenser holds back, but only until it too runs out.
-        sound &= ~((state[:, self.condensers] > self.hottest - 1e-6) & (running > 0)).any(axis=1)
+        sound &= ~((state[:, self.condensers] > self.hottest - 1e-6) & (running[..., self.water_cooled] > 0)).any(
+            axis=1
+        )
         return state, power, sound, outputs[:, self.load_side].sum(axis=1)
 
 

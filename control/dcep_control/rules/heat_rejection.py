@@ -43,7 +43,9 @@ class HeatRejection:
             coldest = max(self.roles.towers[tower].setpoint for tower in self._towers(circuit))
             needed_return = ca.fmax(self.wet_bulb + heat * resistance, coldest + heat * exchange)
             free = free * (needed_return <= self.return_temp + _FREE_MARGIN)
-            if not any(self.roles.circuit(f"{chiller}.condenser_flow") == circuit for chiller in self.roles.chillers):
+            if not any(
+                self.roles.circuit(f"{chiller}.condenser_flow") == circuit for chiller in self.roles.water_cooled
+            ):
                 free = free * self._has_cold_water(circuit, self.rules.supply_temp + _FREE_MARGIN)
         return free
 
@@ -86,7 +88,7 @@ class HeatRejection:
                 command.set(f"{name}.{key}", value)
 
     def _condenser_wants(self, running: Mapping[str, Expr], chilled_flow: Expr) -> dict[str, Expr]:
-        chillers = self.roles.chillers
+        chillers = self.roles.water_cooled
         design = {name: running[name] * unit.rated_condenser_flow for name, unit in chillers.items()}
         trains = [
             [name.partition(".")[0] for name in train]
@@ -144,7 +146,7 @@ class HeatRejection:
         if not any(self.roles.circuit(f"{name}.cold_flow") == circuit for name in self.shares):
             return self.condenser_temp
         cold = self.rules.supply_temp - _EXCHANGER_APPROACH
-        for name, unit in self.roles.chillers.items():
+        for name, unit in self.roles.water_cooled.items():
             if self.roles.circuit(f"{name}.condenser_flow") == circuit:
                 cold = ca.if_else(running[name] > 0, ca.fmax(cold, self.rules.setpoints[name] + unit.min_lift), cold)
         return ca.if_else(self.economising, cold, self.condenser_temp)
@@ -153,10 +155,10 @@ class HeatRejection:
         """The kW that a circuit is expected to reject."""
         installed = ca.fmax(self._running_capacity(running), 1e-9)
         heat: Expr = 0
-        for name, unit in self.roles.chillers.items():
+        for name, unit in self.roles.water_cooled.items():
             if self.roles.circuit(f"{name}.condenser_flow") == circuit:
                 cooling = unit.capacity * clip(duty / installed, 0, OVERFLOW)
-                power = unit.power(cooling, self.rules.setpoints[name], self.condenser_temp)
+                power = unit.steady_power(cooling, self.rules.setpoints[name], self.condenser_temp)
                 heat += running[name] * (cooling + unit.motor_heat_fraction * power)
         for name, share in self.shares.items():
             if self.roles.circuit(f"{name}.cold_flow") == circuit:

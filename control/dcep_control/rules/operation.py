@@ -90,7 +90,7 @@ class Rules(Situation):
         lead = list(self.roles.chillers)[:1]
         unmet = duty + self.knob.recovery * CP * flow * sum(ca.fmax(self.warmth(name), 0) for name in lead)
         for name, unit in self.roles.chillers.items():
-            capacity = ca.fmax(unit.available_cooling(self.setpoints[name], self.rejection.condenser_temp), _ROUNDING)
+            capacity = ca.fmax(unit.steady_cooling(self.setpoints[name], self.rejection.condenser_temp), _ROUNDING)
             mates = next(train for train in self.roles.trains if name in train)
             elsewhere = self.passed({other: count for other, count in running.items() if other not in mates})
             for_flow = (flow > self.passed(running)) * (flow - elsewhere) / unit.rated_flow

@@ -29,6 +29,7 @@ class Roles:
         chillers = self._of(Chiller)
         first = [member for name in order for member in plant.layout.members(name)]
         self.chillers: dict[str, Chiller] = {name: chillers[name] for name in dict.fromkeys([*first, *chillers])}
+        self.water_cooled = {n: x for n, x in self.chillers.items() if f"{n}.condenser_flow" in self.network.passages}
         self.coils: dict[str, Coil] = self._of(Coil)
         self.towers: dict[str, Tower] = self._of(Tower)
         self.tanks: dict[str, Tank] = {name: tank for name, tank in self._of(Tank).items() if tank.controlled}

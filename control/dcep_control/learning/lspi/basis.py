@@ -75,7 +75,7 @@ def derived_terms(rules: Rules, constant: bool) -> list[str]:
 def _derived_pairs(rules: Rules) -> Iterator[tuple[str, str]]:
     roles, plant = rules.roles, rules.plant
     stocks = [f"{name}.stock" for name in roles.tanks]
-    temps = [f"{name}.supply_temp" for name in roles.towers] + [f"{name}.condenser_temp" for name in roles.chillers]
+    temps = [f"{name}.supply_temp" for name in roles.towers] + [f"{name}.condenser_temp" for name in roles.water_cooled]
     temps += [f"{name}.return_temp" for name, coil in roles.coils.items() if not coil.valve]
 
     def circuits(name: str) -> set[int]:
