@@ -4,12 +4,9 @@ import itertools
 
 import attrs
 
-from dcep_components.base.declaration import Declaration
 from dcep_components.base.parameters import parameter
 from dcep_components.base.water import KELVIN, Expr
 from dcep_components.chillers.chiller import Chiller
-
-_NOTABLY_LOW = 0.7  # of design condenser flow
 
 
 @attrs.frozen
@@ -23,12 +20,6 @@ class ChillerBank(Chiller):
     def power(self, cooling: Expr, supply_temp: Expr, condenser_temp: Expr) -> Expr:
         ratio = (condenser_temp + KELVIN) / (supply_temp + KELVIN)
         return (ratio - 1) * cooling - self.beta1 + self.beta2 * (condenser_temp + KELVIN) - self.beta3 * ratio
-
-    def declare(self, model: Declaration) -> None:
-        super().declare(model)
-        running, condenser = model.inputs[f"{model.name}.running"].symbol, model.passages[-1]
-        starved = condenser.flow < _NOTABLY_LOW * running * self.rated_condenser_flow
-        model.notice("low_condenser_flow", starved, "condenser flow was low, which costs only a real chiller power,")
 
     def _least_loss(self, condenser_temps: tuple[float, ...]) -> tuple[float, float]:
         corners = itertools.product((self.min_supply_temp, self.setpoint), condenser_temps)
