@@ -15,6 +15,7 @@ from dcep_assembly.description.layout import Layout, Settings, build
 from dcep_assembly.description.plant_file import read_layout
 from dcep_assembly.equations import step as stepping
 from dcep_assembly.equations.loads import disturbance_values, load_shares
+from dcep_assembly.equations.stores import Store, find_stores
 from dcep_assembly.equations.system import assemble
 from dcep_assembly.evaluation.kernel import Kernel
 from dcep_components.base.component import Component
@@ -157,6 +158,21 @@ class Plant:
             part = whole.factory("step", whole.name_in(), ["excess"] if excess else ["next_state", "outputs"])
             self._kernels[solver, excess] = Kernel(part, self.system.substeps)
         return self._kernels[solver, excess]
+
+    @cached_property
+    def stores(self) -> dict[str, Store]:
+        """The components that keep cold or charge for later: tanks, latent stores and batteries."""
+        return find_stores(self.system)
+
+    def store_levels(self, states: Any) -> np.ndarray:
+        """How full each of `stores` is, from 0 to 1, for a vector of `states` or for each row of them."""
+        levels = self._levels.batch(states)[0] if self.stores else np.zeros((len(np.atleast_2d(states)), 0))
+        return levels if np.ndim(states) > 1 else levels[0]
+
+    @cached_property
+    def _levels(self) -> Kernel:
+        levels = ca.densify(ca.vertcat(*(store.level for store in self.stores.values())))
+        return Kernel(ca.Function("levels", self.system.symbols[:1], [levels]))
 
     @cached_property
     def requirements(self) -> dict[str, Any]:
