@@ -175,6 +175,17 @@ class Plant:
         return Kernel(ca.Function("levels", self.system.symbols[:1], [levels]))
 
     @cached_property
+    def machines(self) -> dict[str, str]:
+        """For each component with whole-number inputs, the one that counts its machines: `running`, else its first."""
+        whole = [name for name, item in self.inputs.items() if item.integer]
+        machines: dict[str, str] = {}
+        for name in whole:
+            component, _, own = name.partition(".")
+            if own == "running" or component not in machines:
+                machines[component] = name
+        return machines
+
+    @cached_property
     def requirements(self) -> dict[str, Any]:
         """With the inputs' ranges, the admissible set: expressions in `system.symbols` that must not exceed zero."""
         return stepping.binding_requirements(self.system)

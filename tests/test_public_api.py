@@ -31,11 +31,12 @@ parts = dcep.components
 MEMBERS = {
     dcep.Plant: "__init__ replace initial_state disturbance_values advance violated function warnings",
     dcep.Scenario: "from_frame to_frame with_columns resample save clock step columns name synthetic notes",
-    dcep.Run: "name plant scenario columns summary ledger to_frame violations repairs events",
+    dcep.Run: "name plant scenario columns summary ledger to_frame violations repairs events repair_causes",
     dcep.Results: "__init__ summary save",
     dcep.Controller: "name events train reset decide sees_future optimises_demand",
     dcep.Context: "plant tariff forecast seed progress",
-    dcep.Observation: "index time week_seconds load wet_bulb price last_power state state_vector disturbance_vector",
+    dcep.Observation: "index time week_seconds load wet_bulb price last_power state state_vector disturbance_vector"
+    " columns last_outputs",
     dcep.Component: "declare faults warnings",
     dcep.Declaration: "substep passage input output state advance freedom pursue unknown equation throttle require"
     " limit alarm notice load wet_bulb ambient draws gains loses serves stores holds signal buys fills",

@@ -14,7 +14,7 @@ from dcep_control.rules.margins import cautious, judge, knob_ranges
 from dcep_control.rules.operation import Rules
 from dcep_control.running.controller import Context, Observation
 from dcep_control.running.policy import Policy
-from dcep_control.running.scoring import settled
+from dcep_control.running.scoring import stock_cost, usual_price
 from dcep_control.running.switching import BREACH, Switching, price_scale
 from dcep_control.site.clock import DAY
 from dcep_control.site.scenario import LOAD, PRICE, Scenario
@@ -110,7 +110,7 @@ class _Trial:
         directions = np.concatenate([self._directions(candidate) for candidate in candidates], axis=1)
         knobs = np.repeat([self.rules.knob_values(**candidate) for candidate in candidates], stretches, axis=0)
         state = start = np.tile(list(self.plant.initial_state().values()), (len(knobs), 1))
-        bill, starts, unmet, violations, warmth = np.zeros((5, len(knobs)))
+        bill, energy, starts, unmet, violations, warmth = np.zeros((6, len(knobs)))
         running, columns, scale = None, _running_inputs(self.rules), price_scale(prices)
         for rows, weather, direction in zip(self.rows, self.weather, directions, strict=True):
             weather = np.tile(weather, (len(candidates), 1))
@@ -118,6 +118,7 @@ class _Trial:
             state, outputs = self.plant.kernel().batch(state, inputs, weather)
             power, short, violation, warm = self.judge.batch(state, weather, inputs, outputs, knobs)[0].T
             bill += power * np.tile(prices[rows], len(candidates)) * step / 3600
+            energy += power
             starts, running = starts + self.switching.costs(running, inputs[:, columns], scale), inputs[:, columns]
             unmet, violations, warmth = (
                 unmet + short,
@@ -125,12 +126,15 @@ class _Trial:
                 np.maximum(warmth, warm),
             )
         gain = (stored_heat(self.plant, state) - stored_heat(self.plant, start)).sum(axis=1) / 3600
-        totals = (column.reshape(len(candidates), -1).sum(axis=1) for column in (bill, starts, unmet, violations, gain))
-        bill, starts, unmet, violations, gain = totals
+        totals = (
+            column.reshape(len(candidates), -1).sum(axis=1)
+            for column in (bill, energy, starts, unmet, violations, gain)
+        )
+        bill, energy, starts, unmet, violations, gain = totals
         demand = self.scenario.columns[LOAD][self.rows].sum() or 1.0
         warmth = np.maximum(warmth.reshape(len(candidates), -1).max(axis=1) - _WARMEST, 0)
         faults = np.column_stack([np.round(unmet / demand, 7) * 1e4, violations / 10, warmth])
-        return settled(bill, gain, demand * step / 3600) + starts, faults
+        return bill + stock_cost(gain, energy, demand, usual_price(prices)) + starts, faults
 
     def _directions(self, candidate: Mapping[str, float]) -> np.ndarray:
         usual, prices = self.rules.settings.constants, self.scenario.columns[PRICE]

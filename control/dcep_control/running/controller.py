@@ -1,7 +1,7 @@
 """What a controller is, and what it is allowed to know."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -18,6 +18,32 @@ def quietly(task: str, done: float) -> None:
     """Shows no progress."""
 
 
+class Row(Mapping[str, float]):
+    """Numbers by name, which cost nothing until they are read. The names that are read are added to `read`."""
+
+    __slots__ = ("_places", "_read", "_values")
+
+    def __init__(self, places: Mapping[str, int], values: Sequence[float] | np.ndarray, read: set[str]) -> None:
+        self._places, self._values, self._read = places, values, read
+
+    def __getitem__(self, name: str) -> float:
+        value = float(self._values[self._places[name]])
+        self._read.add(name)
+        return value
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __repr__(self) -> str:
+        return repr({name: float(self._values[place]) for name, place in self._places.items()})
+
+
 @attrs.define(eq=False)
 class Observation:
     """The present: all that a controller sees at the start of a step."""
@@ -32,6 +58,8 @@ class Observation:
     state_vector: np.ndarray  # in the order of the model's `states`
     disturbance_vector: np.ndarray  # likewise for its `disturbances`
     _state_names: tuple[str, ...] = attrs.field(repr=False)
+    columns: Mapping[str, float] = attrs.Factory(dict)  # the scenario's present row, whole
+    last_outputs: Mapping[str, float] = attrs.field(factory=dict, repr=False)  # of the step before; empty at the first
 
     @property
     def state(self) -> dict[str, float]:
@@ -52,6 +80,7 @@ class Context:
     forecast: Forecast | None = None  # only ever what the caller passed
     seed: int = 0
     progress: Progress = quietly
+    until: np.datetime64 | None = None  # the start of the last step that is billed, in a run
 
 
 class Controller:

@@ -14,22 +14,28 @@ from dcep_assembly.equations.step import INPUT_TOLERANCE, LIMIT_TOLERANCE, POWER
 from dcep_assembly.evaluation.kernel import SolverError
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError, suggest
-from dcep_control.running.controller import Context, Controller, Observation
+from dcep_control.running.conditions import check_columns, has_outages, unused_columns, upper_bounds
+from dcep_control.running.controller import Context, Controller, Observation, Row
 from dcep_control.running.repair import Repair
 from dcep_control.running.run import Run
 from dcep_control.site.clock import week_seconds
-from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario
+from dcep_control.site.columns import EXPORT_PRICE, LOAD, PRICE, WET_BULB
+from dcep_control.site.scenario import Scenario
 from dcep_control.site.tariff import Tariff
 
 _CHUNK = 512  # rows converted at a time, so that memory grows only by the results
 
 
 def prepared(scenario: Scenario, plant: Plant, tariff: Tariff | None) -> Scenario:
-    """The scenario at the plant's step, with the tariff's energy price in place of its own."""
+    """The scenario at the plant's step, with the tariff's prices for energy and for exports."""
+    check_columns(plant, scenario)
     scenario = scenario.resample(plant.step)
     if tariff is None:
         return scenario
-    return scenario.with_columns(**{PRICE: tariff.energy_price(scenario.clock, scenario.step)})
+    prices = {} if tariff.market_energy else {PRICE: tariff.energy_price(scenario.clock, scenario.step)}
+    if any(tariff.sell_rates) and EXPORT_PRICE not in scenario.columns:
+        prices[EXPORT_PRICE] = tariff.export_price(scenario.clock, scenario.step)
+    return scenario.with_columns(**prices)
 
 
 def check_fit(subject: str, inputs: Collection[str], states: Collection[str], plant: Plant) -> None:
@@ -59,6 +65,7 @@ def run_loop(
     check_fit(f"The model '{model.name}'", model.inputs, model.states, plant)
     if model.step != plant.step:
         raise InputError(f"The model's step is {model.step:g} s and the plant's {plant.step:g} s. Make them the same.")
+    context = attrs.evolve(context, until=scenario.clock[-1])
     if controller.sees_future:
         context = attrs.evolve(context, forecast=scenario)
     elif isinstance(context.forecast, Scenario):
@@ -70,30 +77,37 @@ def run_loop(
     names, state_names = tuple(plant.inputs), tuple(model.states)
     as_modelled = np.array([list(plant.states).index(name) for name in state_names], int)
     power, power_column = 0.0, list(plant.outputs).index(POWER)
+    column_places, output_places = _places(scenario.columns), _places(plant.outputs)
+    columns_read: set[str] = set()
+    outputs_read: set[str] = set()
+    last_outputs: Mapping[str, float] = {}
 
     controller.events.clear()
     started = perf_counter()
     controller.reset(context)
     deciding = perf_counter() - started
-    for row, (present, disturbance, modelled) in enumerate(_rows(scenario, plant, context, controller.name)):
-        state, (time, seconds, load, wet_bulb, price) = states[row], present
-        seen = state[as_modelled], modelled.copy(), state_names
+    for row, (present, disturbance, modelled, upper) in enumerate(_rows(scenario, plant, context, controller.name)):
+        state, (time, seconds, load, wet_bulb, price, values) = states[row], present
+        seen = state[as_modelled], modelled.copy(), state_names, Row(column_places, values, columns_read), last_outputs
         observation = Observation(row, time, seconds, load, wet_bulb, price, power, *seen)
         started = perf_counter()
         command = controller.decide(observation)
         deciding += perf_counter() - started
         inputs[row] = _values(command, names, controller.name, row)
         applied = inputs[row]
-        if inadmissibility(state, applied, disturbance)[0][0] > INPUT_TOLERANCE:
+        is_out = upper is not None and (applied > upper).any()
+        if is_out or inadmissibility(state, applied, disturbance)[0][0] > INPUT_TOLERANCE:
             repair = repair or Repair(plant)
-            repaired = repair(state, applied, disturbance)
+            repaired = repair(state, applied, disturbance, upper)
             if changed := list(itertools.compress(names, repaired != applied)):
+                run.repair_causes[row] = repair.causes(state, applied, disturbance, upper)
                 run.repairs[row], inputs[row] = changed, repaired
         try:
             states[row + 1], result = advance(state, applied, disturbance)
         except SolverError as error:
             raise SolverError(f"{controller.name}, step {row} ({time}): {error}.") from None
         outputs[row], power = result, result.item(power_column)
+        last_outputs = Row(output_places, outputs[row], outputs_read)
         if result[-1] > LIMIT_TOLERANCE:
             run.violations[row] = plant.violated(state, applied, disturbance, solver)
         if not math.isfinite(power):
@@ -101,19 +115,26 @@ def run_loop(
     _check_finite(run, row + 1)
     inputs += 0.0  # rounding up leaves negative zeros
     context.progress(f"Running {controller.name}", 1.0)
-    return attrs.evolve(run, decision_ms=1e3 * deciding / len(scenario), events=dict(controller.events))
+    unused = unused_columns(plant, scenario, context.tariff, columns_read)
+    decision_ms = 1e3 * deciding / len(scenario)
+    return attrs.evolve(run, decision_ms=decision_ms, events=dict(controller.events), unused_columns=unused)
 
 
-def _rows(
-    scenario: Scenario, plant: Plant, context: Context, name: str
-) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+def _places(names: Collection[str]) -> dict[str, int]:
+    return {name: place for place, name in enumerate(names)}
+
+
+def _rows(scenario: Scenario, plant: Plant, context: Context, name: str) -> Iterator[tuple[Any, ...]]:
+    """For each step: the present, the plant's disturbances, the model's, and any outage's bounds on inputs."""
     for first in range(0, len(scenario), _CHUNK):
         clock = scenario.clock[first : first + _CHUNK]
         columns = {key: values[first : first + _CHUNK] for key, values in scenario.columns.items()}
-        present = zip(
-            clock, week_seconds(clock).tolist(), *(columns[k].tolist() for k in (LOAD, WET_BULB, PRICE)), strict=True
-        )
-        rows = zip(present, plant.disturbance_values(columns), context.plant.disturbance_values(columns), strict=True)
+        lists = {key: values.tolist() for key, values in columns.items()}
+        main, whole = (lists[key] for key in (LOAD, WET_BULB, PRICE)), zip(*lists.values(), strict=True)
+        present = zip(clock, week_seconds(clock).tolist(), *main, whole, strict=True)
+        upper = upper_bounds(plant, columns) if has_outages(columns) else [None] * len(clock)
+        disturbances = plant.disturbance_values(columns), context.plant.disturbance_values(columns)
+        rows = zip(present, *disturbances, upper, strict=True)
         for offset in range(0, len(clock), 32):
             context.progress(f"Running {name}", (first + offset) / len(scenario))
             yield from itertools.islice(rows, 32)

@@ -36,6 +36,8 @@ class Record:
     events: Mapping[str, int] = attrs.Factory(dict)
     learning_curve: Sequence[float] = ()
     decision_ms: float = 0.0
+    repair_causes: dict[int, list[str]] = attrs.Factory(dict)  # what the command broke, by step
+    unused_columns: Sequence[str] = ()
 
     @classmethod
     def blank(cls, controller: Controller, plant: Plant, scenario: Scenario, context: Context, solver: str) -> Self:
@@ -79,6 +81,15 @@ class Record:
         """kWh by term and component, positive into the water. The terms add up to zero."""
         return ledger(self.plant, self.states[0], self.states[-1], self.outputs.sum(axis=0))
 
+    @property
+    def named_columns(self) -> dict[str, dict[int, list[str]]]:
+        """The columns of text in a run's CSV: for each, the names that it lists in some rows."""
+        return {
+            "violated_limits": self.violations,
+            "repaired_inputs": self.repairs,
+            "repair_causes": self.repair_causes,
+        }
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each step, naming the limits that it broke and the inputs that were repaired."""
         import pandas as pd
@@ -89,6 +100,6 @@ class Record:
         """The columns of `to_frame`."""
         named = {
             column: [" ".join(found.get(row, ())) for row in range(len(self.scenario))]
-            for column, found in (("violated_limits", self.violations), ("repaired_inputs", self.repairs))
+            for column, found in self.named_columns.items()
         }
         return {**self.scenario.table(), **self.columns, **named}

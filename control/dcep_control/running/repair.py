@@ -1,16 +1,20 @@
 """The admissible input nearest to a command."""
 
+import itertools
 import math
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from dcep_assembly.equations.step import INPUT_TOLERANCE
+from dcep_assembly.description.faults import owner
+from dcep_assembly.equations.step import INPUT_TOLERANCE, range_excesses
 from dcep_assembly.evaluation.kernel import Kernel
 from dcep_assembly.plant import Plant
 from dcep_components.base.water import clip
 from dcep_control.running.nearest_input import NearestInput
+from dcep_control.site.columns import AVAILABLE
 
 _BROKEN, _DISTANCE, _IN_DOUBT = range(3)  # the parts of a verdict
 _MOST_SETTINGS = 50_000  # of the whole-number inputs; a plant with more is not searched in full
@@ -22,7 +26,8 @@ class Repair:
     """Rounds and clips whole-number inputs, then moves the rest the least distance, scaled by range.
 
     Whole numbers change only if nothing else is feasible, and then by the fewest units in all. Where no input is
-    admissible, the result is the one that came nearest, and the step reports what it breaks.
+    admissible, the result is the one that came nearest, and the step reports what it breaks. `upper` lowers the
+    bounds of whole-number inputs, as an outage does.
     """
 
     def __init__(self, plant: Plant) -> None:
@@ -55,33 +60,61 @@ class Repair:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._plant,)
 
-    def __call__(self, state: np.ndarray, command: np.ndarray, disturbance: np.ndarray) -> np.ndarray:
-        first = self._first(state, command, disturbance)
+    def __call__(
+        self, state: np.ndarray, command: np.ndarray, disturbance: np.ndarray, upper: np.ndarray | None = None
+    ) -> np.ndarray:
+        first = self._first(state, self._within(command, upper), disturbance)
         if first[1][_BROKEN] > 0:
-            return self._search(*(result[None].copy() for result in first))[0]
+            bounds = self.upper if upper is None else upper
+            return self._search(*(result[None].copy() for result in (*first, bounds)))[0]
         return first[0].copy()
 
-    def batch(self, states: np.ndarray, commands: np.ndarray, disturbances: np.ndarray) -> np.ndarray:
+    def batch(
+        self, states: np.ndarray, commands: np.ndarray, disturbances: np.ndarray, upper: np.ndarray | None = None
+    ) -> np.ndarray:
         """Each row repaired; admissible rows come back as they are."""
-        points, verdicts, _, _ = first = self._first.batch(states, commands, disturbances)
+        points, verdicts, _, _ = first = self._first.batch(states, self._within(commands, upper), disturbances)
+        bounds = np.broadcast_to(self.upper if upper is None else upper, points.shape)
         (unsolved,) = np.nonzero(verdicts[:, _BROKEN] > 0)
         together = max(int(20 * _MOST_SETTINGS / self._width / (len(self._changes) + 1)), 1)  # bounds the memory
         for start in range(0, len(unsolved), together):
             rows = unsolved[start : start + together]
-            points[rows] = self._search(*(result[rows] for result in first))
+            points[rows] = self._search(*(result[rows] for result in (*first, bounds)))
         return points
+
+    def causes(
+        self, state: np.ndarray, command: np.ndarray, disturbance: np.ndarray, upper: np.ndarray | None = None
+    ) -> list[str]:
+        """The outages, ranges and requirements that a command breaks."""
+        names, excesses = self._excesses
+        broken = list(itertools.compress(names, (excesses(state, command, disturbance)[0] > INPUT_TOLERANCE).tolist()))
+        if upper is None:
+            return broken
+        out = itertools.compress(self._plant.inputs, (command > upper) & (upper < self.upper))
+        return [owner(name) + AVAILABLE for name in out] + broken
 
     def compile(self, states: np.ndarray, command: np.ndarray, disturbance: np.ndarray) -> np.ndarray:
         """Runs every kernel on all `states`, which compiles them if those are many, and returns a command for each."""
         _, _, given, wanted = self._first.batch(states, command, disturbance)
         return self._try.batch(given, wanted)[0]
 
-    def _search(self, best: np.ndarray, verdicts: np.ndarray, given: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _excesses(self) -> tuple[list[str], Kernel]:
+        system = self._plant.system
+        named = range_excesses(system) | self._plant.requirements
+        return list(named), Kernel(ca.Function("excesses", system.symbols, [ca.densify(ca.vertcat(*named.values()))]))
+
+    def _within(self, commands: np.ndarray, upper: np.ndarray | None) -> np.ndarray:
+        return commands if upper is None else np.where(self.whole, np.minimum(commands, upper), commands)
+
+    def _search(
+        self, best: np.ndarray, verdicts: np.ndarray, given: np.ndarray, wanted: np.ndarray, upper: np.ndarray
+    ) -> np.ndarray:
         """Tries settings of the whole numbers one unit farther at a time, for all rows at once."""
         self._resolve_doubts(best, verdicts, given, wanted)
         least = verdicts[:, _BROKEN]
         (owners,) = np.nonzero(least)
-        owners, settings = self._outward(owners, wanted[owners], wanted)
+        owners, settings = self._outward(owners, wanted[owners], wanted, upper)
         while len(owners):
             points, verdicts = self._try.batch(given[owners], settings)
             self._resolve_doubts(points, verdicts, given[owners], settings)
@@ -93,12 +126,14 @@ class Repair:
             kept = order[(rank < self._width) & (least[owners] > 0)]
             if not len(kept):
                 break
-            owners, settings = self._distinct(*self._outward(owners[kept], settings[kept], wanted))
+            owners, settings = self._distinct(*self._outward(owners[kept], settings[kept], wanted, upper))
         return best
 
-    def _outward(self, owners: np.ndarray, settings: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _outward(
+        self, owners: np.ndarray, settings: np.ndarray, wanted: np.ndarray, upper: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The settings that lie one unit farther from their owners' wishes, with those owners still in order."""
-        room = np.concatenate([(settings < self.upper)[:, self.whole], (settings > self.lower)[:, self.whole]], axis=1)
+        room = np.hstack([(settings < upper[owners])[:, self.whole], (settings > self.lower)[:, self.whole]])
         origins, changes = np.nonzero(room & ((settings - wanted[owners]) @ self._changes.T >= 0))
         return owners[origins], settings[origins] + self._changes[changes]
 

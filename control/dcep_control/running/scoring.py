@@ -9,11 +9,17 @@ import numpy as np
 from dcep_assembly.description.faults import listing, owner
 from dcep_assembly.equations.ledger import STORED, UNEXPLAINED, circuit_imbalances
 from dcep_assembly.equations.step import COOLING, POWER
+from dcep_assembly.plant import Plant
 from dcep_components.base.units import KW_PER_TON
 from dcep_components.chillers.chiller import Chiller
+from dcep_components.distribution.curve_pump import CurvePump
+from dcep_components.distribution.pump import Pump
+from dcep_components.towers.tower import Tower
+from dcep_control.running.conditions import unused_warning
 from dcep_control.running.coverage import coverage_warnings, outside
 from dcep_control.running.record import Record
-from dcep_control.site.scenario import LOAD, PRICE
+from dcep_control.site.columns import LOAD, PRICE
+from dcep_control.site.meter import power_cost
 
 _NOTABLE_UNMET, _NOTABLE_IMBALANCE, _NOTABLE_SETTLEMENT = 1e-4, 5e-3, 0.03
 
@@ -22,27 +28,48 @@ def ratio(numerator: float, denominator: float) -> float | None:
     return numerator / denominator if denominator > 0 else None
 
 
-def settled(bill: Any, stored_gain: Any, cooling: Any) -> Any:
-    """The bill plus the heat that stored water gained, priced at the bill per kWh of cooling."""
-    return bill + stored_gain * bill / cooling
+def usual_price(prices: np.ndarray) -> float:
+    """What leftover cold and unmet load are valued at. A spike does not move it."""
+    return max(float(np.median(prices)), 0.0)
+
+
+def stock_cost(stored_gain: Any, energy: Any, cooling: Any, usual: float) -> Any:
+    """What it would cost to take out the heat that the stores gained, at the run's own efficiency. All are in kWh."""
+    return stored_gain * np.maximum(energy, 0) / np.where(cooling > 0, cooling, np.inf) * usual
+
+
+def counted_machines(plant: Plant) -> dict[str, str]:
+    """The `machines` that count in `starts`: all but tower cells, pumps, and switches such as a valve's."""
+    models = plant.system.network.declarations
+    return {
+        name: running
+        for name, running in plant.machines.items()
+        if not isinstance(plant.components[name], Tower | Pump | CurvePump)
+        and (running.endswith(".running") or any(term == "electricity" for term, _, _ in models[name].ledger))
+    }
 
 
 def summarise(run: Record) -> dict[str, Any]:
     """The scores of one run. `saving` needs the baseline's run too: see `with_savings`."""
-    hours, power = run.scenario.step / 3600, run[POWER]
+    hours, power, columns = run.scenario.step / 3600, run[POWER], run.scenario.columns
     energy, cooling, demand = (float(column.sum()) * hours for column in (power, run[COOLING], run[LOAD]))
-    itemised = run.tariff and run.tariff.bill(run.scenario.clock, run.scenario.step, power)
-    bill = itemised.total if itemised else float(power @ run[PRICE]) * hours
+    itemised = run.tariff and run.tariff.bill(run.scenario.clock, run.scenario.step, power, columns)
+    bill = itemised.total if itemised else float(power_cost(power, columns).sum()) * hours
+    usual = usual_price(run[PRICE])
+    settlement = {
+        "stores": float(stock_cost(-sum(run.ledger[STORED].values()), energy, cooling, usual)),
+        "unmet": float(np.maximum(run[LOAD] - run[COOLING], 0) @ np.maximum(run[PRICE], usual)) * hours,
+    }
     created = [*circuit_imbalances(run.plant, run.outputs.sum(axis=0)), *run.ledger[UNEXPLAINED].values()]
     chillers = [name for name, component in run.plant.components.items() if isinstance(component, Chiller)]
     summary: dict[str, Any] = {
         "bill": bill,
-        "settled_cost": settled(bill, -sum(run.ledger[STORED].values()), cooling) if cooling > 0 else bill,
+        "settled_cost": bill + sum(settlement.values()),
         "energy_kWh": energy,
         "peak_kW": float(power.max()),
         "kw_per_ton": ratio(energy * KW_PER_TON, cooling),
         "unmet_fraction": ratio(max(demand - cooling, 0.0), demand),
-        "starts": round(sum(np.maximum(np.diff(run[f"{name}.running"]), 0).sum() for name in chillers)),
+        "starts": round(sum(np.maximum(np.diff(run[name]), 0).sum() for name in counted_machines(run.plant).values())),
         "imbalance_fraction": ratio(max(map(abs, created)), cooling),
         "limit_violations": len(run.violations),
         "repaired_commands": len(run.repairs),
@@ -54,7 +81,7 @@ def summarise(run: Record) -> dict[str, Any]:
         summary["time_outside"] = float(outside(run).mean())
     if itemised:
         summary["itemised_bill"] = itemised.to_dict()
-    summary["warnings"] = [*_warnings(run, summary), *(itemised.notes if itemised else ())]
+    summary["warnings"] = [*_warnings(run, summary, settlement["stores"]), *(itemised.notes if itemised else ())]
     return summary
 
 
@@ -83,11 +110,13 @@ def _max_supply_temp(run: Record, chillers: list[str]) -> float | None:
     return max((float(temps.max()) for temps in supplied if len(temps)), default=None)
 
 
-def _warnings(run: Record, summary: Mapping[str, Any]) -> Iterator[str]:
+def _warnings(run: Record, summary: Mapping[str, Any], settlement: float) -> Iterator[str]:
     steps = f"of {len(run.scenario):,} steps"
     if run.scenario.synthetic:
         yield "The scenario is synthetic: its load, weather and prices were generated, not measured."
     yield from run.scenario.notes
+    if run.unused_columns:
+        yield unused_warning(run.plant, list(run.unused_columns))
     yield from run.plant.warnings
     yield from coverage_warnings(run)
     yield from run.provenance.get("caveats", ())
@@ -96,21 +125,31 @@ def _warnings(run: Record, summary: Mapping[str, Any]) -> Iterator[str]:
     if run.tariff and not run.provenance.get("optimises_demand") and run.tariff.has_demand_charges:
         yield "It sees only the tariff's energy price, and does not optimise the demand charges."
     if (summary["unmet_fraction"] or 0) > _NOTABLE_UNMET:
-        yield f"{summary['unmet_fraction']:.2%} of the load was not met, which its cost does not count."
-    if summary["kw_per_ton"] is None:
-        yield "No cooling was delivered, so stored heat has no price and the settled cost is the bill."
-    if abs(settlement := summary["settled_cost"] - summary["bill"]) > _NOTABLE_SETTLEMENT * abs(summary["bill"]):
         yield (
-            f"Stored cold ends far from where it began, and settling it at the run's mean cost moves the bill by "
+            f"{summary['unmet_fraction']:.2%} of the load was not met. The settled cost charges each kWh of it as a "
+            "kWh of electricity, and the bill does not."
+        )
+    if summary["kw_per_ton"] is None:
+        yield "No cooling was delivered, so stored heat has no price in the settled cost."
+    if abs(settlement) > _NOTABLE_SETTLEMENT * abs(summary["bill"]):
+        yield (
+            f"Stored cold ends far from where it began, and settling it at the usual price moves the bill by "
             f"{settlement:+,.2f}. That is an estimate: compare the bills too, or score a longer period."
         )
     if (summary["imbalance_fraction"] or 0) > _NOTABLE_IMBALANCE:
         yield f"A circuit created or lost heat equal to {summary['imbalance_fraction']:.2%} of the cooling delivered."
-    for found, what in ((run.violations, "Limits were violated"), (run.repairs, "Commands were repaired")):
-        if counts := Counter(name for names in found.values() for name in names):
-            yield f"{what} in {len(found):,} {steps}: {listing([f'{n} ({c:,})' for n, c in counts.most_common()])}."
+    if run.violations:
+        yield f"Limits were violated in {len(run.violations):,} {steps}: {_tally(run.violations)}."
+    if run.repairs:
+        causes = f" They broke {_tally(run.repair_causes)}." if run.repair_causes else ""
+        yield f"Commands were repaired in {len(run.repairs):,} {steps}: {_tally(run.repairs)}.{causes}"
     for name, message in run.plant.system.gather("notices").items():
         if count := int(np.count_nonzero(run[name])):
             yield f"{owner(name)}: {message} in {count:,} {steps}."
     for event, count in run.events.items():
         yield f"It {event} in {count:,} {steps}."
+
+
+def _tally(found: Mapping[int, list[str]]) -> str:
+    counts = Counter(name for names in found.values() for name in names)
+    return listing([f"{name} ({count:,})" for name, count in counts.most_common()])

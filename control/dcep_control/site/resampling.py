@@ -2,12 +2,22 @@
 
 import numpy as np
 
+from dcep_control.site.columns import kind_of
 
-def regrid(edges: np.ndarray, values: np.ndarray, starts: np.ndarray, step: float, *, held: bool) -> np.ndarray:
+
+def regrid_column(name: str, edges: np.ndarray, values: np.ndarray, starts: np.ndarray, step: float) -> np.ndarray:
+    """`regrid`, in the way that suits the scenario's column of that name."""
+    kind = kind_of(name)
+    return regrid(edges, values, starts, step, held=kind.held, combined=kind.combined)
+
+
+def regrid(
+    edges: np.ndarray, values: np.ndarray, starts: np.ndarray, step: float, *, held: bool, combined: str = "mean"
+) -> np.ndarray:
     """A value for each step that begins at `starts`, from rows that last from one of `edges` to the next.
 
-    A step gets the time-weighted mean of the rows that it meets. Unless `held`, rows that are longer than a step are
-    instead interpolated linearly between their starts.
+    A step gets the time-weighted mean of the rows that it meets, or if so `combined` their "min" or "max". Unless
+    `held`, rows that are longer than a step are instead interpolated linearly between their starts.
     """
     last_row = len(values) - 1
     ends = np.minimum(starts + step, edges[-1])
@@ -21,9 +31,12 @@ def regrid(edges: np.ndarray, values: np.ndarray, starts: np.ndarray, step: floa
         owner = np.repeat(several, counts)
         offsets = np.cumsum(counts) - counts
         row = first[owner] + np.arange(len(owner)) - np.repeat(offsets, counts)
-        overlap = np.minimum(edges[row + 1], ends[owner]) - np.maximum(edges[row], starts[owner])
-        change = overlap * (values[row] - result[owner])
-        result[several] += np.add.reduceat(change, offsets) / np.add.reduceat(overlap, offsets)
+        if combined == "mean":
+            overlap = np.minimum(edges[row + 1], ends[owner]) - np.maximum(edges[row], starts[owner])
+            change = overlap * (values[row] - result[owner])
+            result[several] += np.add.reduceat(change, offsets) / np.add.reduceat(overlap, offsets)
+        else:
+            result[several] = {"min": np.minimum, "max": np.maximum}[combined].reduceat(values[row], offsets)
     if not held:
         coarse = np.diff(edges)[first] > step
         result[coarse] = np.interp(starts[coarse], edges[:-1], values)

@@ -8,18 +8,18 @@ import attrs
 import numpy as np
 
 from dcep_components.base.csv_text import csv_pieces
-from dcep_components.base.errors import InputError, suggest
+from dcep_components.base.errors import InputError
 from dcep_components.base.files import write_all
-from dcep_control.site.resampling import duration_text, regrid
+from dcep_control.site.columns import DRY_BULB, KINDS, LOAD, MAX_POWER, PRICE, REQUIRED, WET_BULB, is_known, kind_of
+from dcep_control.site.resampling import duration_text, regrid_column
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LOAD, WET_BULB, PRICE, DRY_BULB = "load_kW", "wet_bulb_C", "price_per_kWh", "dry_bulb_C"
 SYNTHETIC = "synthetic"  # the extra column that keeps a saved scenario labelled
-REQUIRED = (LOAD, WET_BULB, PRICE)
-PLAUSIBLE = {LOAD: (0.0, np.inf), WET_BULB: (-70.0, 40.0), DRY_BULB: (-70.0, 60.0), PRICE: (-np.inf, np.inf)}
+PLAUSIBLE = {name: (KINDS[name].low, KINDS[name].high) for name in (LOAD, WET_BULB, DRY_BULB, PRICE)}
 MAX_ROWS = 50_000_000
+_SPELLINGS = {name.lower(): name for name in KINDS}
 
 
 def _clock(times: Any) -> np.ndarray:
@@ -33,6 +33,8 @@ def _floats(columns: Mapping[str, Any]) -> dict[str, np.ndarray]:
             converted[name] = np.asarray(values, dtype=float)
         except (TypeError, ValueError):
             raise InputError(f"The scenario's {name} holds something that is not a number. Give numbers.") from None
+    if MAX_POWER in converted:
+        converted[MAX_POWER] = np.where(np.isnan(converted[MAX_POWER]), np.inf, converted[MAX_POWER])
     return converted
 
 
@@ -57,7 +59,7 @@ def iso_stamps(clock: np.ndarray, utc_offset: np.ndarray | None = None) -> np.nd
 
 @attrs.frozen(eq=False)
 class Scenario:
-    """Regular rows of load, wet bulb and price. A row holds from its time until the next."""
+    """Regular rows of load, wet bulb, price and any other numbers. A row holds from its time until the next."""
 
     # datetime64[s]: the local wall clock, which repeats or skips at a daylight-saving change
     clock: np.ndarray = attrs.field(converter=_clock, repr=lambda clock: f"<{len(clock)} times>")
@@ -74,26 +76,29 @@ class Scenario:
         check_step(self.step)
         if missing := [name for name in REQUIRED if name not in self.columns]:
             raise InputError(f"{self.name}: has no {' or '.join(missing)}. A scenario needs {', '.join(REQUIRED)}.")
+        if reserved := [name for name in self.columns if name in ("time", SYNTHETIC) or not isinstance(name, str)]:
+            raise InputError(f"{self.name}: {reserved[0]!r} cannot name a scenario's column. Rename it.")
+        for name in self.columns:
+            if (meant := _SPELLINGS.get(name.lower(), name)) != name:
+                raise InputError(f"{self.name}: '{name}' is not a scenario's column. Did you mean '{meant}'?")
         offsets = {} if self.utc_offset is None else {"utc_offset": self.utc_offset}
         for name, values in {**self.columns, **offsets}.items():
             if np.shape(values) != self.clock.shape:
                 raise InputError(f"{self.name}: {name} has {np.size(values)} values. Give {len(self)}, one a row.")
         uneven = np.append(False, np.diff(self._instants()) != self.step)
-        self._refuse(uneven, f"the time is not {duration_text(self.step)} after the last", "Give regular times")
+        self.refuse(uneven, f"the time is not {duration_text(self.step)} after the last", "Give regular times")
         for name, values in self.columns.items():
-            kind = LOAD if name.endswith(f".{LOAD}") else name
-            if kind not in PLAUSIBLE:
-                raise InputError(f"{self.name}: '{name}' is not a scenario's column. {suggest(name, PLAUSIBLE)}")
-            low, high = PLAUSIBLE[kind]
-            self._refuse(~np.isfinite(values), f"{name} is not a finite number", "Give a value for every row")
-            cause = f"{name} is negative" if kind == LOAD else f"{name} is outside {low:g} to {high:g} °C"
-            self._refuse((values < low) | (values > high), cause, "Check the value and its unit")
+            kind, unknown = kind_of(name), np.isnan(values) if name == MAX_POWER else ~np.isfinite(values)
+            self.refuse(unknown, f"{name} is not a finite number", "Give a value for every row")
+            wrong = (values < kind.low) | (values > kind.high) | (kind.whole and values != np.round(values))
+            self.refuse(wrong, f"{name} {kind.fault}", kind.remedy)
         if coils := [self.columns[name] for name in self._coil_columns()]:
             rounding = 1e-3 * self.columns[LOAD] + 0.1 * len(coils)
             excess = np.sum(coils, axis=0) > self.columns[LOAD] + rounding
-            self._refuse(excess, f"the coils' loads add up to more than {LOAD}", f"Make {LOAD} the total")
+            self.refuse(excess, f"the coils' loads add up to more than {LOAD}", f"Make {LOAD} the total")
 
-    def _refuse(self, wrong: np.ndarray, cause: str, remedy: str) -> None:
+    def refuse(self, wrong: np.ndarray, cause: str, remedy: str) -> None:
+        """Raises an InputError that points at the first of the `wrong` rows, if there is any."""
         if wrong.any():
             row, count = int(wrong.argmax()), int(wrong.sum())
             others = f" and {count - 1:,} more" if count > 1 else ""
@@ -124,7 +129,10 @@ class Scenario:
         return iso_stamps(self.clock, self.utc_offset).tolist()
 
     def resample(self, step: float) -> "Scenario":
-        """The same period at `step` seconds: prices held, load and weather interpolated, finer rows averaged."""
+        """The same period at `step` seconds. Load and weather are interpolated, and all else is held.
+
+        Finer rows are averaged, but for caps, outages and reserves, of which the strictest holds.
+        """
         if step == self.step:
             return self
         seconds = len(self) * self.step
@@ -134,9 +142,7 @@ class Scenario:
         if not count:
             raise InputError(f"{self.name}: lasts {duration_text(seconds)}, less than a step of {new}. Add rows.")
         edges, starts = np.arange(len(self) + 1) * self.step, np.arange(int(count)) * int(step)
-        columns = {
-            name: regrid(edges, values, starts, step, held=name == PRICE) for name, values in self.columns.items()
-        }
+        columns = {name: regrid_column(name, edges, values, starts, step) for name, values in self.columns.items()}
         offset = None if self.utc_offset is None else self.utc_offset[starts // int(self.step)]
         clock = (self._instants()[0] + starts + (0 if offset is None else offset)).astype(np.int64)
         how = "averaged" if step > self.step else "prices held, load and weather interpolated"
@@ -165,7 +171,10 @@ class Scenario:
     def table(self) -> dict[str, Any]:
         """The columns of `to_frame`."""
         mark = {SYNTHETIC: np.ones(len(self), int)} if self.synthetic else {}
-        return {"time": self.stamps(), **self.columns, **mark}
+        columns = dict(self.columns)
+        if MAX_POWER in columns:
+            columns[MAX_POWER] = np.where(np.isinf(columns[MAX_POWER]), np.nan, columns[MAX_POWER])
+        return {"time": self.stamps(), **columns, **mark}
 
     @classmethod
     def from_frame(cls, frame: "pd.DataFrame", *, name: str = "scenario", step: float | None = None) -> "Scenario":
@@ -194,11 +203,16 @@ class Scenario:
             step = float(np.diff(clock[:2].astype(np.int64) - (0 if offset is None else offset[:2]))[0])
         if step is None:
             raise InputError(f"{name}: fewer than two rows, so it has no step. Add rows, or give `step`.")
-        columns = {
-            key: frame[key].to_numpy(copy=True) for key in frame if key in PLAUSIBLE or str(key).endswith(f".{LOAD}")
-        }
+        columns, left_out = {}, []
+        for key in (key for key in frame if key not in ("time", SYNTHETIC)):
+            values = frame[key].to_numpy(copy=True)
+            if is_known(str(key)) or (values.ndim == 1 and values.dtype.kind in "biuf" and np.isfinite(values).all()):
+                columns[str(key)] = values
+            else:
+                left_out.append(str(key))
+        notes = (f"{name}: left out {', '.join(left_out)}, for want of a number in every row.",) if left_out else ()
         synthetic = SYNTHETIC in frame and bool(frame[SYNTHETIC].any())
-        return cls(clock, step, {str(key): values for key, values in columns.items()}, offset, name, synthetic)
+        return cls(clock, step, columns, offset, name, synthetic, notes)
 
     def save(self, path: str | Path) -> None:
         """Writes a scenario file at full precision, replacing `path` atomically."""

@@ -1,9 +1,16 @@
 """Where rows of a run fall in a tariff's calendar: months, hours of the week and demand windows."""
 
+import datetime
 import math
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
 
 import attrs
 import numpy as np
+
+from dcep_components.base.errors import InputError
 
 HOUR, DAY = 3600, 86400
 SLOTS = (12, 2, 24)  # month, weekday or weekend, hour
@@ -15,10 +22,15 @@ class Month:
     """A calendar month, as far as some rows cover it."""
 
     name: str  # such as "2024-07"
-    index: int  # January is 0
+    number: int  # months since 1970
     days: int
     share: float
     spans: np.ndarray  # mask
+
+    @property
+    def index(self) -> int:
+        """January is 0."""
+        return self.number % 12
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +44,8 @@ class Spans:
     slot: np.ndarray  # flat index into SLOTS
 
     @classmethod
-    def cut(cls, clock: np.ndarray, step: float, window: int | None = None) -> "Spans":
+    def cut(cls, clock: np.ndarray, step: float, window: int | None = None, holidays: tuple[str, ...] = ()) -> "Spans":
+        """Holidays are dates that count as weekends."""
         times = np.asarray(clock, dtype="datetime64[s]")
         if times.ndim != 1 or np.isnat(times).any() or not 0 < step < math.inf:
             raise ValueError("A tariff needs one time for each row, and a positive step in seconds.")
@@ -46,6 +59,8 @@ class Spans:
         seconds = np.minimum(edge + grid - begin, float(step)) - (start - begin)
         month = start.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
         weekend = (start // DAY + 3) % 7 // 5  # 1970 began on a Thursday.
+        if holidays:
+            weekend |= np.isin(start // DAY, np.array(holidays, "datetime64[D]").astype(np.int64))
         slot = np.ravel_multi_index((month % 12, weekend, start // HOUR % 24), SLOTS)
         return cls(row, start, seconds, month, np.asarray(slot))
 
@@ -60,22 +75,53 @@ class Spans:
             first = np.datetime64(number, "M")
             days = days_in(first)
             share = self.seconds[spans].sum() / (days * DAY - skipped[spans].sum())
-            months.append(Month(str(first), number % 12, days, round(float(share), 12), spans))
+            months.append(Month(str(first), number, days, round(float(share), 12), spans))
         return months
 
     def row_means(self, values: np.ndarray) -> np.ndarray:
         """For each row, the mean over time of its spans' values."""
         return np.bincount(self.row, values * (self.seconds / np.bincount(self.row, self.seconds)[self.row]))
 
-    def window_means(self, values: np.ndarray, window: int) -> np.ndarray:
-        """For each span, the mean of the values over the demand window that holds it."""
+    def windows(self, window: int) -> np.ndarray:
+        """For each span, the demand window that holds it, counted from zero."""
         number = self.start // window
         # A window of a repeated hour may follow one with the same number.
         opens = (self.start % window == 0) | (np.diff(number, prepend=number[:1]) != 0)
-        group = np.cumsum(opens) - opens[:1]
+        return np.cumsum(opens) - opens[:1]
+
+    def window_means(self, values: np.ndarray, window: int) -> np.ndarray:
+        """For each span, the mean of the values over the demand window that holds it."""
+        group = self.windows(window)
         return (np.bincount(group, values * self.seconds) / np.bincount(group, self.seconds))[group]
 
 
 def days_in(month: np.datetime64) -> int:
     following = month + np.timedelta64(1, "M")
     return int((following.astype("datetime64[D]") - month.astype("datetime64[D]")).astype(np.int64))
+
+
+def dates(given: Any) -> tuple[str, ...]:
+    """A tariff's holidays, checked, as ISO dates in order."""
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise InputError('holidays is not a list. Give dates, as in ["2024-07-04"].')
+    days = set()
+    for day in given:
+        try:
+            days.add(datetime.datetime.fromisoformat(str(day)).date().isoformat())
+        except ValueError:
+            raise InputError(f"holidays holds {str(day)[:40]!r}. Write each date like 2024-07-04.") from None
+    return tuple(sorted(days))
+
+
+def monthly_peaks(given: Any) -> tuple[tuple[str, float], ...]:
+    """A meter's earlier peaks, checked, as (month, kW) in order."""
+    try:
+        peaks = dict(given)
+    except (TypeError, ValueError):
+        raise InputError('earlier_peaks is not a table. Give kW by month, as in {"2024-06": 900}.') from None
+    for month, peak in peaks.items():
+        if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", str(month)):
+            raise InputError(f"earlier_peaks names the month {str(month)[:40]!r}. Write it like 2024-06.")
+        if isinstance(peak, bool) or not (isinstance(peak, Real) and 0 <= peak < 1e12):
+            raise InputError(f"earlier_peaks has {str(peak)[:40]!r} for {month}. Give a number of kW, 0 or more.")
+    return tuple(sorted((str(month), float(peak)) for month, peak in peaks.items()))

@@ -28,7 +28,7 @@ def test_the_benchmark_is_reproduced(shared):
     for name in week:
         np.testing.assert_allclose(run[name][:1008], week[name], rtol=1e-8, atol=1e-7, err_msg=name)
     scores = run.summary
-    assert (scores["bill"], scores["settled_cost"]) == pytest.approx((16_072.14, 16_077.69), abs=0.01)
+    assert (scores["bill"], scores["settled_cost"]) == pytest.approx((16_072.14, 16_076.45), abs=0.01)
     assert (scores["starts"], round(scores["kw_per_ton"], 3)) == (159, 0.755)
 
 

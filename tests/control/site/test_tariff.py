@@ -110,7 +110,7 @@ def test_price_and_implied_demand_charge_add_up_to_hours_of_use_tiers():
     assert Tariff.from_dict(HOURS_OF_USE.to_dict()) == HOURS_OF_USE
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, -5])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
 def test_power_that_cannot_be_billed_is_refused(value):
     with pytest.raises(InputError, match="2024-06-01T01:00"):
         TARIFF.bill(rows("2024-06-01", 2), 3600, [1, value])

@@ -9,7 +9,7 @@ from dcep_assembly.equations.ledger import circuit_imbalances, stored_heat
 from dcep_assembly.equations.step import LIMIT_TOLERANCE
 from dcep_control.learning.lspi.simulator import Simulator
 from dcep_control.rules.margins import judge
-from dcep_control.running.scoring import settled
+from dcep_control.running.scoring import stock_cost, usual_price
 from dcep_control.running.switching import price_scale
 from dcep_control.site.clock import DAY
 from dcep_control.site.scenario import LOAD, PRICE
@@ -56,7 +56,7 @@ class Trial:
             price_scale(columns[PRICE]),
         )
         heat, hours, summed = stored_heat(plant, at.state).sum(axis=1), plant.step / 3600, 0
-        bill, starts, demand, unmet, violations, warmth = np.zeros((6, len(at.rows)))
+        bill, energy, starts, demand, unmet, violations, warmth = np.zeros((7, len(at.rows)))
         for step in range(self.length):
             progress(step / self.length)
             now, rows = simulator.situation(at), at.rows
@@ -64,6 +64,7 @@ class Trial:
             outputs = simulator.advance(at, inputs)
             power, short, violation, warm = self._judge.batch(at.state, now.weather, inputs, outputs, knobs)[0].T
             bill += power * columns[PRICE][rows] * hours
+            energy += power
             starts += actor.switching.costs(now.running, inputs[:, actor.greedy.running], scale)
             demand, unmet, summed = (
                 demand + columns[LOAD][rows],
@@ -72,12 +73,12 @@ class Trial:
             )
             violations, warmth = violations + (violation > LIMIT_TOLERANCE), np.maximum(warmth, warm)
         gain = (stored_heat(plant, at.state).sum(axis=1) - heat) / 3600
-        bill, starts, demand, unmet, violations, gain, summed = (
+        bill, energy, starts, demand, unmet, violations, gain, summed = (
             part.reshape(count, len(self.firsts), *part.shape[1:]).sum(axis=1)
-            for part in (bill, starts, demand, unmet, violations, gain, np.asarray(summed))
+            for part in (bill, energy, starts, demand, unmet, violations, gain, np.asarray(summed))
         )
         demand = np.maximum(demand, 1e-9)
         created = np.array([max(map(abs, circuit_imbalances(plant, total)), default=0) for total in summed])
         steps, warmth = self.length * len(self.firsts), warmth.reshape(count, -1).max(axis=1)
         faults = np.column_stack([unmet / demand, violations / steps, warmth, created / (demand * hours)])
-        return settled(bill, gain, demand * hours) + starts, faults
+        return bill + stock_cost(gain, energy, demand, usual_price(columns[PRICE])) + starts, faults
