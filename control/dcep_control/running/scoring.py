@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from dcep_assembly.description.faults import listing, owner
-from dcep_assembly.equations.ledger import STORED, UNEXPLAINED, circuit_imbalances
+from dcep_assembly.equations.ledger import STORED, UNEXPLAINED, circuit_imbalances, purchases
+from dcep_assembly.equations.loads import stand_ins
 from dcep_assembly.equations.step import COOLING, POWER
 from dcep_assembly.plant import Plant
 from dcep_components.base.units import KW_PER_TON
@@ -54,7 +55,9 @@ def summarise(run: Record) -> dict[str, Any]:
     hours, power, columns = run.scenario.step / 3600, run[POWER], run.scenario.columns
     energy, cooling, demand = (float(column.sum()) * hours for column in (power, run[COOLING], run[LOAD]))
     itemised = run.tariff and run.tariff.bill(run.scenario.clock, run.scenario.step, power, columns)
-    bill = itemised.total if itemised else float(power_cost(power, columns).sum()) * hours
+    electricity = itemised.total if itemised else float(power_cost(power, columns).sum()) * hours
+    bought = purchases(run.plant, run.outputs.sum(axis=0))
+    bill = electricity + sum(purchase["cost"] for purchase in bought.values())
     usual = usual_price(run[PRICE])
     settlement = {
         "stores": float(stock_cost(-sum(run.ledger[STORED].values()), energy, cooling, usual)),
@@ -79,6 +82,8 @@ def summarise(run: Record) -> dict[str, Any]:
     }
     if run.plant.layout.covered:
         summary["time_outside"] = float(outside(run).mean())
+    if bought:
+        summary["purchases"] = {"electricity": {"cost": electricity, "kWh": energy}, **bought}
     if itemised:
         summary["itemised_bill"] = itemised.to_dict()
     summary["warnings"] = [*_warnings(run, summary, settlement["stores"]), *(itemised.notes if itemised else ())]
@@ -117,6 +122,7 @@ def _warnings(run: Record, summary: Mapping[str, Any], settlement: float) -> Ite
     yield from run.scenario.notes
     if run.unused_columns:
         yield unused_warning(run.plant, list(run.unused_columns))
+    yield from stand_ins(run.plant.system.network, run.scenario.columns)
     yield from run.plant.warnings
     yield from coverage_warnings(run)
     yield from run.provenance.get("caveats", ())

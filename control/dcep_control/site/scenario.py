@@ -171,10 +171,7 @@ class Scenario:
     def table(self) -> dict[str, Any]:
         """The columns of `to_frame`."""
         mark = {SYNTHETIC: np.ones(len(self), int)} if self.synthetic else {}
-        columns = dict(self.columns)
-        if MAX_POWER in columns:
-            columns[MAX_POWER] = np.where(np.isinf(columns[MAX_POWER]), np.nan, columns[MAX_POWER])
-        return {"time": self.stamps(), **columns, **mark}
+        return {"time": self.stamps(), **self.columns, **mark}
 
     @classmethod
     def from_frame(cls, frame: "pd.DataFrame", *, name: str = "scenario", step: float | None = None) -> "Scenario":
