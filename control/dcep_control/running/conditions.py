@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcep_assembly.description.faults import listing, owner
+from dcep_assembly.description.faults import listing
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError, nearest, suggest
 from dcep_control.site.columns import (
@@ -47,8 +47,7 @@ def check_columns(plant: Plant, scenario: Scenario) -> None:
             cause = f"{column} is below {item.lower:g}, the least that {item.name} can be"
             scenario.refuse(values < item.lower, cause, "Raise it, or let that input go lower")
         elif column.endswith(MIN_LEVEL):
-            stores = [owner(name) for name in plant.outputs if name.endswith(".level")]
-            _subject(plant, scenario, column, stores, "is not a store")
+            _subject(plant, scenario, column, plant.stores, "is not a store")
 
 
 def _subject(plant: Plant, scenario: Scenario, column: str, able: Collection[str], unable: str) -> str:
@@ -82,5 +81,5 @@ def _meaningful(plant: Plant) -> set[str]:
         *(*REQUIRED, SITE, EXPORT_PRICE, CARBON, MAX_POWER, COINCIDENT),
         *(item.column for item in plant.system.disturbances.values()),
         *(name + AVAILABLE for name in plant.machines),
-        *(owner(name) + MIN_LEVEL for name in plant.outputs if name.endswith(".level")),
+        *(name + MIN_LEVEL for name in plant.components),
     }
