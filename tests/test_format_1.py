@@ -10,7 +10,7 @@ import dcep
 STORED = Path(__file__).parent / "fixtures" / "format_1"
 SUMMARY = json.loads((STORED / "summary.json").read_text())
 # The stored figures come from the simpler models that docs/physics.md lists.
-SIMPLER_MODELS = {"chillers.condenser_flow_penalty": 0}
+SIMPLER_MODELS = {"baseline.paper_fans": True, "chillers.condenser_flow_penalty": 0}
 
 
 @pytest.fixture(scope="module")

@@ -24,6 +24,7 @@ class Pump(Component):
     controlled: bool = parameter("1", default=True, doc="Whether `flow` is an input; if not, the pump follows")
     min_flow: float = parameter("kg/s", default=0.0, lower=0, doc="Least flow of a controlled pump")
     max_flow: float | None = parameter("kg/s", default=None, above=0, doc="Most flow; by default 1.25 x design")
+    can_stop: bool = parameter("1", default=False, doc="Whether the input `running` turns it off, below `min_flow`")
     fluid: str | None = parameter(
         "1", default=None, doc='What fills its whole circuit, as in "30% ethylene glycol" (by mass); by default water'
     )
@@ -40,8 +41,13 @@ class Pump(Component):
     def declare(self, model: Declaration) -> None:
         water = model.passage("inlet", "outlet", design_flow=self.design_flow, max_flow=self.most_flow)
         if self.controlled:
-            flow = model.input("flow", "kg/s", lower=self.min_flow, upper=self.most_flow, default=self.design_flow)
+            least = 0 if self.can_stop else self.min_flow
+            flow = model.input("flow", "kg/s", lower=least, upper=self.most_flow, default=self.design_flow)
             model.equation("flow", water.flow, flow)
+            if self.can_stop:
+                running = model.input("running", "1", lower=0, upper=1, integer=True)
+                model.require("min_flow", flow >= running * self.min_flow)
+                model.require("stopped", flow <= running * self.most_flow)
         if self.fluid is not None:
             model.fills(water, self.fluid)
         power = self.power(ca.fmax(water.flow, 0)) * (DENSITY / water.density)
@@ -51,4 +57,6 @@ class Pump(Component):
     def faults(self) -> list[tuple[str, str]]:
         if self.min_flow > self.most_flow:
             return [("min_flow", f"{self.min_flow:g} is above its most flow ({self.most_flow:g}). Lower it.")]
+        if self.can_stop and not self.controlled:
+            return [("can_stop", "a pump that follows its flow stops with it. Leave this out, or make it controlled.")]
         return fluid_faults(self.fluid)

@@ -26,7 +26,13 @@ def layout_doubts(plant: Plant) -> list[str]:
     if plant not in _found:
         try:
             trial = _Trial(plant)
-            checks = trial.unruled_inputs, trial.floating_tanks, trial.blocked_chillers, trial.reversed_tanks
+            checks = (
+                trial.unruled_inputs,
+                trial.floating_tanks,
+                trial.pinned_chillers,
+                trial.blocked_chillers,
+                trial.reversed_tanks,
+            )
             _found[plant] = [doubt for check in checks for doubt in check()]
         except (UnsuitablePlantError, NotImplementedError):
             _found[plant] = []
@@ -45,6 +51,7 @@ class _Trial:
     def unruled_inputs(self) -> Iterator[str]:
         roles = self.roles
         known = {*roles.pumps, *roles.valves, *self.rules.settings.hold, *(f"{name}.flow" for name in roles.tanks)}
+        known |= {switch for pump in roles.pumps if (switch := roles.switch(pump))}
         known |= {f"{name}.{key}" for name in roles.chillers for key in ("running", "setpoint")}
         held = [
             f"{name} at {item.start:g}"
@@ -58,12 +65,16 @@ class _Trial:
             )
 
     def floating_tanks(self) -> Iterator[str]:
-        tanks = [name for name, unit in self.tanks.items() if not unit.controlled]
+        tanks = [name for name, unit in self.tanks.items() if not unit.controlled and name not in self.roles.floating]
         if tanks and self.roles.chillers:
             yield (
-                f"The built-in controllers do not plan with {listing(tanks)}, whose flow is not an input. To see what "
-                "storage saves, set controlled = true and add a bypass."
+                f"The rule-based controllers cannot steer {listing(tanks)}, whose flow is neither an input nor moved "
+                "by the chillers. To see what storage saves, set controlled = true and add a bypass."
             )
+
+    def pinned_chillers(self) -> Iterator[str]:
+        for chiller, pump in self.roles.pinned().items():
+            yield f"{pump} always runs, so {chiller} can never stop. If that pump can be off, set can_stop = true."
 
     def blocked_chillers(self) -> Iterator[str]:
         plant = self.plant

@@ -5,20 +5,22 @@ from functools import reduce
 
 import casadi as ca
 
-from dcep_components.base.water import Expr, clip
+from dcep_assembly.description.faults import owner
+from dcep_components.base.water import NO_FLOW, Expr, clip
 from dcep_control.rules.roles import Roles
 
 
 class Command:
     """A plant's inputs as expressions, filled in one rule at a time. Those that no rule sets keep their default."""
 
-    def __init__(self, roles: Roles, held: Mapping[str, float]) -> None:
-        self.roles, self.plant, self._held = roles, roles.plant, held
-        self.values: dict[str, Expr] = {name: held.get(name, item.start) for name, item in self.plant.inputs.items()}
+    def __init__(self, roles: Roles, bounds: Mapping[str, tuple[Expr, Expr]]) -> None:
+        self.roles, self.plant, self._bounds = roles, roles.plant, bounds
+        self.values: dict[str, Expr] = {}
+        for name, item in self.plant.inputs.items():
+            self.set(name, item.start)
 
     def set(self, name: str, value: Expr) -> None:
-        if name not in self._held:
-            self.values[name] = clip(value, self.plant.inputs[name].lower, self.plant.inputs[name].upper)
+        self.values[name] = clip(value, *self._bounds[name])
 
     def vector(self, changes: Mapping[str, Expr] | None = None) -> Expr:
         return ca.vertcat(ca.SX(0, 1), *(self.values | dict(changes or {})).values())
@@ -31,9 +33,22 @@ class Command:
 
     def inlet_temps(self, passages: Sequence[str]) -> list[Expr]:
         """The temperature of the water now entering some passages, under this command."""
-        (state, _, disturbance), known = self.plant.system.symbols, self.roles.network.passages
-        temps = self.plant.system.function("temps", [ca.vertcat(*(known[name].inlet_temp for name in passages))])
-        return ca.vertsplit(temps(state, self.vector(), disturbance))
+        return self.evaluate([self.roles.network.passages[name].inlet_temp for name in passages])
+
+    def evaluate(self, declared: Sequence[Expr]) -> list[Expr]:
+        """Expressions that components declared, under this command."""
+        state, _, disturbance = self.plant.system.symbols
+        function = self.plant.system.function("declared", [ca.vertcat(ca.SX(0, 1), *declared)])
+        return ca.vertsplit(function(state, self.vector(), disturbance)) if declared else []
+
+    def pump_heats(self) -> dict[int, Expr]:
+        """The kW that pumps add to each circuit's water."""
+        roles, heats = self.roles, dict.fromkeys(self.roles.network.circuit_of.values(), ca.SX(0))
+        for name, model in roles.network.declarations.items():
+            if len(model.passages) == 1 and name not in roles.chillers and name not in roles.towers:
+                terms = [(output, sign) for term, output, sign in model.ledger if term in ("electricity", "motor_loss")]
+                heats[roles.circuit(model.passages[0].name)] += sum(s * model.outputs[o].symbol for o, s in terms)
+        return dict(zip(heats, self.evaluate(list(heats.values())), strict=True))
 
     def steer(self, wants: Sequence[Mapping[str, Expr]], leaving: Sequence[str] = ()) -> None:
         """Sets valves, then pumps. Each serves the first group of wanted flows, by passage, that it has a say in.
@@ -53,7 +68,9 @@ class Command:
 
     def _steer_pumps(self, pumps: list[str], wanted: Mapping[str, Expr]) -> None:
         """Runs pumps at the least share of their range that gives every passage its flow, and floods none."""
+        switches = {pump: switch for pump in pumps if (switch := self.roles.switch(pump))}
         most = {pump: self.plant.inputs[pump].upper for pump in pumps}
+        most |= {pump: most[pump] * self._bounds[switch][1] for pump, switch in switches.items()}
         idle, full = self.flows(dict.fromkeys(pumps, 0.0)), self.flows(most)
 
         def speed_for(passage: str, flow: Expr, unmoved: float) -> Expr:
@@ -64,8 +81,23 @@ class Command:
         for name in self.roles.moved(pumps[0]):
             if (limit := self.roles.network.passages[name].max_flow) is not None:
                 speed = ca.fmin(speed, speed_for(name, limit, 1))
+        if switches:
+            self._stage_pumps(most, switches, speed * sum(most.values()))
+            return
         for pump in pumps:
             self.set(pump, speed * most[pump])
+
+    def _stage_pumps(self, most: Mapping[str, Expr], switches: Mapping[str, str], flow: Expr) -> None:
+        """Shares a flow among parallel pumps. Each runs if it is needed, or if its share is above its least flow."""
+        least = {pump: getattr(self.plant.components[owner(pump)], "min_flow", 0.0) for pump in switches}
+        reach = sum(size for pump, size in most.items() if pump not in switches)
+        for pump, switch in switches.items():
+            has_share = flow * most[pump] > least[pump] * (reach + most[pump]) + NO_FLOW
+            self.set(switch, ca.logic_or(flow > reach + NO_FLOW, has_share))
+            reach = reach + self.values[switch] * most[pump]
+        for pump, size in most.items():
+            running = self.values[switches[pump]] if pump in switches else 1
+            self.set(pump, running * ca.fmax(flow * size / ca.fmax(reach, NO_FLOW), least.get(pump, 0)))
 
     def _steer_valve(self, valve: str, wants: Sequence[Mapping[str, Expr]]) -> None:
         sides = self.roles.moved(valve), self.roles.moved(valve, -1)

@@ -1,16 +1,20 @@
 """Operating rules for the warm side of a plant: condenser pumps, towers and economisers."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import reduce
 
 import casadi as ca
 
+from dcep_assembly.description.faults import owner
 from dcep_components.base.water import CP, OVERFLOW, Expr, clip, heat_rate
 from dcep_control.rules.flows import Command
 from dcep_control.rules.situation import Situation
 
 _FREE_MARGIN = 1.0  # K by which supply water may be warm while the economiser alone makes it
 _DUTY_NOISE = 0.03  # of the running capacity; the water now arriving only hints at the whole step's
+_LIMIT_MARGIN = 1.5  # K kept from the chillers' highest condenser temperature and least lift
+_HUMID_APPROACH = 4.0  # K above the wet bulb at which towers at full fan are expected to deliver
 _EXCHANGER_APPROACH = 1.5  # K below the supply setpoint to which a tower cools an economiser's water
 
 
@@ -19,6 +23,7 @@ class HeatRejection:
 
     def __init__(self, rules: Situation) -> None:
         self.rules, self.roles, self.knob = rules, rules.roles, rules.knob
+        self.is_blind = rules.settings.constants.paper_fans
         weather = rules.plant.system.disturbances.get("wet_bulb_C")
         self.wet_bulb = weather.symbol if weather else self.knob.tower_temp - self.knob.tower_approach
         self.condenser_temp = ca.fmax(self.knob.tower_temp, self.wet_bulb + self.knob.tower_approach)
@@ -28,6 +33,11 @@ class HeatRejection:
         self.economising = cold_enough if self.roles.chillers else 1
         total = sum(unit.design_flow for unit in self.roles.economisers.values())
         self.shares = {name: unit.design_flow / total for name, unit in self.roles.economisers.items()}
+
+    def condensing_at(self, chiller: str) -> Expr:
+        """The temperature of the water or the air that is expected at a chiller's condenser."""
+        air = self.rules.plant.system.disturbances.get(f"{chiller}.ambient_C")
+        return air.symbol if air and chiller not in self.roles.water_cooled else self.condenser_temp
 
     def is_free(self) -> Expr:
         """Whether the economisers can carry the whole load, by their own and their towers' equations."""
@@ -52,7 +62,7 @@ class HeatRejection:
     def operate(self, command: Command, running: Mapping[str, Expr], chilled_flow: Expr, duty: Expr) -> None:
         """Sets the condenser and economiser flows, then the towers."""
         roles = self.roles
-        wants = self._condenser_wants(running, chilled_flow)
+        wants = self._condenser_wants(running, chilled_flow, duty)
         hot_sides = {}
         for name, share in self.shares.items():
             wants[f"{name}.cold_flow"] = self.economising * self._cold_flow(name)
@@ -75,20 +85,27 @@ class HeatRejection:
         flows = command.flows()
         has_delays = self.rules.plant.layout.settings.outlets == "delay"
         watches = has_delays and not self.rules.planned
+        pump_heats = defaultdict(float) if self.is_blind else command.pump_heats()
+        duty = duty + sum(pump_heats[each] for each in {roles.circuit(f"{name}.flow") for name in roles.chillers})
         duty = duty if has_delays else ca.fmax(duty, self._least_duty(command, running))
+        heats = self._heats(running, duty)
         arriving = command.inlet_temps([f"{name}.flow" for name in roles.towers]) if watches and roles.towers else []
         for number, (name, tower) in enumerate(roles.towers.items()):
             circuit, flow = roles.circuit(f"{name}.flow"), flows[f"{name}.flow"]
-            target = ca.fmax(self._target(circuit, running), tower.setpoint)
-            # A volume's water is replaced within the step, so what is arriving now says little about the step.
             total = sum(flows[f"{other}.flow"] for other in self._towers(circuit))
-            inlet = arriving[number] if watches else target + self._heat(circuit, running, duty) / heat_rate(total)
+            rise = (sum(heats[n] for n in self._sources(circuit)) + pump_heats[circuit]) / heat_rate(total)
+            target = self._target(circuit, running)
+            if not self.is_blind:
+                target = self._protected(target, circuit, running, rise)
+            target = ca.fmax(target, tower.setpoint)
+            # A volume's water is replaced within the step, so what is arriving now says little about the step.
+            inlet = arriving[number] if watches else target + rise
             cells = {key: command.values[f"{name}.{key}"] for key in staged[name]}
             for key, value in tower.fan_for(CP * flow * (inlet - target), flow, inlet, self.wet_bulb, **cells).items():
                 command.set(f"{name}.{key}", value)
 
-    def _condenser_wants(self, running: Mapping[str, Expr], chilled_flow: Expr) -> dict[str, Expr]:
-        chillers = self.roles.water_cooled
+    def _condenser_wants(self, running: Mapping[str, Expr], chilled_flow: Expr, duty: Expr) -> dict[str, Expr]:
+        chillers, constants = self.roles.water_cooled, self.rules.settings.constants
         design = {name: running[name] * unit.rated_condenser_flow for name, unit in chillers.items()}
         trains = [
             [name.partition(".")[0] for name in train]
@@ -97,14 +114,32 @@ class HeatRejection:
         ]
         total = sum(reduce(ca.fmax, (design.get(name, 0) for name in train)) for train in trains)
         loading = self.knob.condenser_ratio * chilled_flow / ca.fmax(total, 1e-9)
+        loadings = dict.fromkeys(chillers, 1.0 if constants.condenser_flow == "design" else loading)
+        if not self.is_blind and constants.condenser_flow != "design":
+            # In humid weather no fan makes up for a wide range.
+            heats = self._heats(running, duty)
+            for train in trains:
+                for name in (name for name in train if name in chillers):
+                    room = chillers[name].max_condenser_temp - _LIMIT_MARGIN - self.wet_bulb - _HUMID_APPROACH
+                    needed = sum(heats.get(mate, 0) for mate in train) / (heat_rate(design[name]) * ca.fmax(room, 1))
+                    loadings[name] = ca.fmax(loading, needed)
         return {
-            f"{name}.condenser_flow": design[name] * clip(loading, unit.min_condenser_flow_ratio, OVERFLOW)
+            f"{name}.condenser_flow": design[name] * clip(loadings[name], unit.min_condenser_flow_ratio, OVERFLOW)
             for name, unit in chillers.items()
         }
 
+    def _protected(self, target: Expr, circuit: int, running: Mapping[str, Expr], rise: Expr) -> Expr:
+        """A target at which water that warms by `rise` leaves each running condenser within its limits."""
+        for name in (name for name in self._sources(circuit) if name in self.roles.chillers):
+            unit = self.roles.chillers[name]
+            coldest = self.rules.setpoints[name] + unit.min_lift + _LIMIT_MARGIN
+            kept = clip(target, coldest - rise, unit.max_condenser_temp - _LIMIT_MARGIN - rise)
+            target = ca.if_else(running[name] > 0, kept, target)
+        return target
+
     def _least_duty(self, command: Command, running: Mapping[str, Expr]) -> Expr:
         """Cold water that a bypass sends into a tank's warm end leaves the chillers more to do than the load says."""
-        if not (self.roles.tanks and self.roles.trains):
+        if not ((self.roles.tanks or self.roles.floating) and self.roles.trains):
             return 0
         firsts, flows = [f"{train[0]}.flow" for train in self.roles.trains], command.flows()
         arriving = sum(
@@ -151,16 +186,18 @@ class HeatRejection:
                 cold = ca.if_else(running[name] > 0, ca.fmax(cold, self.rules.setpoints[name] + unit.min_lift), cold)
         return ca.if_else(self.economising, cold, self.condenser_temp)
 
-    def _heat(self, circuit: int, running: Mapping[str, Expr], duty: Expr) -> Expr:
-        """The kW that a circuit is expected to reject."""
+    def _sources(self, circuit: int) -> list[str]:
+        """The chillers and economisers that heat a circuit."""
+        waters = [f"{name}.condenser_flow" for name in self.roles.water_cooled]
+        waters += [f"{name}.cold_flow" for name in self.shares]
+        return [owner(water) for water in waters if self.roles.circuit(water) == circuit]
+
+    def _heats(self, running: Mapping[str, Expr], duty: Expr) -> dict[str, Expr]:
+        """The kW that each chiller and economiser is expected to reject."""
         installed = ca.fmax(self._running_capacity(running), 1e-9)
-        heat: Expr = 0
+        heats = {name: self.economising * share * self.rules.load for name, share in self.shares.items()}
         for name, unit in self.roles.water_cooled.items():
-            if self.roles.circuit(f"{name}.condenser_flow") == circuit:
-                cooling = unit.capacity * clip(duty / installed, 0, OVERFLOW)
-                power = unit.steady_power(cooling, self.rules.setpoints[name], self.condenser_temp)
-                heat += running[name] * (cooling + unit.motor_heat_fraction * power)
-        for name, share in self.shares.items():
-            if self.roles.circuit(f"{name}.cold_flow") == circuit:
-                heat += self.economising * share * self.rules.load
-        return heat
+            cooling = unit.capacity * clip(duty / installed, 0, OVERFLOW)
+            power = unit.steady_power(cooling, self.rules.setpoints[name], self.condenser_temp)
+            heats[name] = running[name] * (cooling + unit.motor_heat_fraction * power)
+        return heats

@@ -1,7 +1,8 @@
 """Operating rules for any plant: from the chillers that run and the tanks' flow, every other input."""
 
+import math
 from collections.abc import Mapping
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import attrs
@@ -10,6 +11,7 @@ import numpy as np
 
 from dcep_assembly.plant import Plant
 from dcep_components.base.water import CP, Expr, clip
+from dcep_components.storage.tank import Tank
 from dcep_control.rules.flows import Command
 from dcep_control.rules.heat_rejection import HeatRejection
 from dcep_control.rules.situation import KNOBS, Situation
@@ -26,7 +28,7 @@ class Rules(Situation):
 
     def __init__(self, plant: Plant, overrides: Mapping[str, Any] | None = None, *, planned: bool = False) -> None:
         super().__init__(plant, overrides, planned)
-        self.installed_flow = self.passed({name: unit.count for name, unit in self.roles.chillers.items()}, most=True)
+        self.installed_flow = self.passed({n: self.bounds[f"{n}.running"][1] for n in self.roles.chillers}, most=True)
         self.rejection = HeatRejection(self)
 
     def knob_values(self, **changes: float) -> np.ndarray:
@@ -61,24 +63,45 @@ class Rules(Situation):
 
     def tank_states(self) -> dict[str, dict[str, Expr]]:
         """Each tank's own states, by their short names."""
-        owned = {name: self.roles.network.declarations[name].states for name in self.roles.tanks}
+        owned = {name: self.roles.network.declarations[name].states for name in self.roles.tanks | self.roles.floating}
         return {name: {key.partition(".")[2]: item.symbol for key, item in own.items()} for name, own in owned.items()}
 
     def tank_limits(self, seconds: float | None = None) -> tuple[list[Expr], list[Expr]]:
         """The most that each tank can discharge, and charge, over the next step or some other time."""
-        limits = [
-            [
-                clip(mass / (seconds or self.plant.step), 0, tank.max_flow)
-                for mass in tank.stock_and_room(self.tank_states()[name])
-            ]
-            for name, tank in self.roles.tanks.items()
-        ]
+        limits = [self._own_limits(name, tank, seconds or self.plant.step) for name, tank in self.roles.tanks.items()]
         return [pair[0] for pair in limits], [pair[1] for pair in limits]
+
+    def _own_limits(self, name: str, tank: Tank, seconds: float) -> list[Expr]:
+        return [clip(mass / seconds, 0, tank.max_flow) for mass in tank.stock_and_room(self.tank_states()[name])]
+
+    @cached_property
+    def _tank_reach(self) -> tuple[list[Expr], list[Expr]]:
+        """`tank_limits`, cut so that no pipe or pump on the way to a tank reverses or overflows."""
+        roles, limits = self.roles, self.tank_limits()
+        command = self._command()
+        command.steer([self._coil_wants()])
+        idle = command.flows({f"{name}.flow": 0.0 for name in roles.tanks})
+        slopes = [roles.slopes(f"{name}.flow") for name in roles.tanks]
+        for n, (lower, upper) in enumerate(self.bounds[f"{name}.flow"] for name in roles.tanks):  # one may be held
+            limits[0][n], limits[1][n] = ca.fmin(limits[0][n], max(-lower, 0)), ca.fmin(limits[1][n], max(upper, 0))
+        others = {water for name in (*roles.drivers(), *roles.pumps, *roles.valves) for water in roles.slopes(name)}
+        for name, water in roles.network.passages.items():
+            if name in others or water.reversible or not any(name in slope for slope in slopes):
+                continue
+            for change, spare in ((-1, idle[name]), (1, (water.max_flow or math.inf) - idle[name])):
+                # Each tank moves this passage towards that end either by discharging or by charging.
+                moves = [
+                    (int(change * own[name] > 0), n, abs(own[name])) for n, own in enumerate(slopes) if name in own
+                ]
+                total = ca.fmax(sum(limits[way][n] * size for way, n, size in moves), _ROUNDING)
+                for way, n, _ in moves if change < 0 or water.max_flow else ():
+                    limits[way][n] = ca.fmin(limits[way][n], ca.fmax(spare, 0) * (limits[way][n] / total))
+        return limits
 
     def stage(self, direction: Expr) -> tuple[dict[str, Expr], Expr, Expr]:
         """The baseline's (chillers running, tank flow, cooling to make) for a tank `direction` from -1 to 1."""
         load_flow, needed = self.load_flow(), 1 - self.rejection.is_free()
-        discharge, charge = map(sum, self.tank_limits())
+        discharge, charge = map(sum, self._tank_reach)
         rate = sum(tank.max_flow for tank in self.roles.tanks.values())
         room = ca.fmax(ca.fmin(charge, self.installed_flow - load_flow), 0)
         tank_flow = needed * clip(direction * rate, -ca.fmin(discharge, load_flow), room)
@@ -86,17 +109,47 @@ class Rules(Situation):
         duty = (
             self.load * flow / ca.fmax(load_flow, _ROUNDING) + (load_flow < _ROUNDING) * CP * flow * self.knob.delta_t
         )
-        running: dict[str, Expr] = {}
         lead = list(self.roles.chillers)[:1]
         unmet = duty + self.knob.recovery * CP * flow * sum(ca.fmax(self.warmth(name), 0) for name in lead)
+        running = self._in_order(flow, unmet, load_flow + self._surplus_limit())
+        if self.roles.floating:  # it takes whatever constant-flow chillers make beyond that
+            fixed = self.passed({n: count for n, count in running.items() if not self.roles.chillers[n].variable_flow})
+            room = sum(self._own_limits(name, tank, self.plant.step)[1] for name, tank in self.roles.floating.items())
+            surplus = clip(fixed - flow, 0, room)
+            tank_flow, duty = tank_flow + surplus, duty + CP * self.design_delta_t * surplus
+        return running, tank_flow, duty
+
+    def capacities(self) -> dict[str, Expr]:
+        """The kW that one machine of each chiller can make at present."""
+        return {
+            name: ca.fmax(unit.steady_cooling(self.setpoints[name], self.rejection.condensing_at(name)), _ROUNDING)
+            for name, unit in self.roles.chillers.items()
+        }
+
+    def _in_order(self, flow: Expr, unmet: Expr, most_flow: Expr) -> dict[str, Expr]:
+        """Starts chillers until they pass `flow` and make `unmet` kW, but none that would draw over `most_flow`."""
+        running, capacities = {n: self.bounds[f"{n}.running"][0] for n in self.roles.chillers}, self.capacities()
+        unmet = unmet - sum(running[name] * capacities[name] for name in running)
         for name, unit in self.roles.chillers.items():
-            capacity = ca.fmax(unit.steady_cooling(self.setpoints[name], self.rejection.condenser_temp), _ROUNDING)
+            unmet, running[name] = unmet + running[name] * capacities[name], 0
             mates = next(train for train in self.roles.trains if name in train)
             elsewhere = self.passed({other: count for other, count in running.items() if other not in mates})
             for_flow = (flow > self.passed(running)) * (flow - elsewhere) / unit.rated_flow
-            running[name] = clip(ca.ceil(ca.fmax(for_flow, unmet / capacity) - _ROUNDING), 0, unit.count)
-            unmet = unmet - running[name] * capacity
-        return running, tank_flow, duty
+            count = ca.ceil(ca.fmax(for_flow, unmet / capacities[name]) - _ROUNDING)
+            if self.roles.floating and not unit.variable_flow:
+                count = ca.fmin(count, ca.floor((most_flow - elsewhere) / unit.rated_flow))
+            running[name] = clip(count, *self.bounds[f"{name}.running"])
+            unmet = unmet - running[name] * capacities[name]
+        return running
+
+    def _surplus_limit(self) -> Expr:
+        """The most that the floating tanks can take. One that declares no `full` passes cold water on when it is."""
+        return sum(
+            self._own_limits(name, tank, self.plant.step)[1]
+            if f"{name}.full" in self.plant.requirements
+            else tank.max_flow
+            for name, tank in self.roles.floating.items()
+        )
 
     def operate(self, running: Mapping[str, Expr], tank_flow: Expr, duty: Expr) -> Expr:
         """The inputs for some running chillers that make `duty` kW, with the tanks as near `tank_flow` as may be."""
@@ -118,7 +171,7 @@ class Rules(Situation):
         return command.vector()
 
     def _command(self) -> Command:
-        return Command(self.roles, self.settings.hold)
+        return Command(self.roles, self.bounds)
 
     def _coil_wants(self, supply_temps: list[Expr] | None = None) -> dict[str, Expr]:
         """The flow that each coil without a valve wants, and the exchangers that feed coils.
@@ -152,8 +205,7 @@ class Rules(Situation):
         roles, evaporators = self.roles, {f"{name}.flow" for name in self.roles.chillers}
         command.steer([wants])
         # A coil that the chillers' own flow passes has no flow to read until they are staged.
-        upstream = [pump for pump in roles.pumps if evaporators & set(roles.moved(pump))]
-        coupled = {water for n in (*upstream, *(f"{n}.running" for n in roles.chillers)) for water in roles.moved(n)}
+        coupled = {water for name in roles.drivers() for water in roles.moved(name)}
         flows, circuits = command.flows(), {roles.circuit(water) for water in evaporators}
         consumers = [water for water in wants if roles.circuit(water) in circuits or not circuits]
         # Valves count for what they ask, so that a tank makes up what the chillers cannot pass.
@@ -163,13 +215,14 @@ class Rules(Situation):
         return sum(wants[water] if water in coupled else flows[water] for water in consumers)
 
     def _run_tanks(self, command: Command, wanted: Expr, load_flow: Expr, running: Mapping[str, Expr]) -> Expr:
-        discharges, charges = self.tank_limits()
+        discharges, charges = self._tank_reach
         spare = ca.fmax(self.passed(running, most=True) - load_flow, -load_flow * (1 - self.rejection.is_free()))
         total = clip(ca.fmin(wanted, spare), -ca.fmin(sum(discharges), load_flow), sum(charges))
         for name, discharge, charge in zip(self.roles.tanks, discharges, charges, strict=True):
             share = ca.if_else(total > 0, charge / sum(charges), discharge / ca.fmax(sum(discharges), 1e-300))
             command.set(f"{name}.flow", total * share)
-        return sum(command.values[f"{name}.flow"] for name in self.roles.tanks)
+        taken = sum(command.values[f"{name}.flow"] for name in self.roles.tanks)
+        return ca.fmin(wanted, spare) if self.roles.floating else taken
 
     def _evaporator_wants(self, running: Mapping[str, Expr], flow: Expr) -> dict[str, Expr]:
         variable = {name: unit for name, unit in self.roles.chillers.items() if unit.variable_flow}

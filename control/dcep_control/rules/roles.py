@@ -51,19 +51,45 @@ class Roles:
         self.valves = [f"{name}.position" for name, valve in self._of(Valve).items() if valve.controlled]
         others = {*self.valves, *(f"{name}.flow" for name in self.tanks)}
         self.pumps = [n for n, item in plant.inputs.items() if not item.integer and n not in others and self.moved(n)]
+        # A floating tank is steered through the chillers, so it counts only where their flow moves its own.
+        pushed = {water for name in self.drivers() for water in self.moved(name)}
+        self.floating = {n: tank for n, tank in self._of(Tank).items() if not tank.controlled and f"{n}.flow" in pushed}
+
+    def drivers(self) -> list[str]:
+        """The inputs that drive water through the chillers' evaporators."""
+        evaporators = {f"{name}.flow" for name in self.chillers}
+        pumps = [pump for pump in self.pumps if evaporators & set(self.moved(pump))]
+        return [*(f"{name}.running" for name in self.chillers), *pumps]
+
+    def switch(self, pump: str) -> str | None:
+        """The whole-number input that stops a pump, if it has one."""
+        name = f"{owner(pump)}.running"
+        return name if name in self.plant.inputs else None
+
+    def pinned(self) -> dict[str, str]:
+        """Chillers that must run because a pump that never stops has no other way for its water, with that pump."""
+        pinned, passages = {}, self.network.passages
+        for pump in (pump for pump in self.pumps if self.plant.inputs[pump].lower > 0):
+            ways = [water for water in self.moved(pump) if owner(water) in (*self.chillers, *self.economisers)]
+            if ways and not any(ca.SX(passages[water].opening).is_constant() for water in ways):
+                pinned[next(name for name in self.chillers if name in map(owner, ways))] = owner(pump)
+        return pinned
 
     def circuit(self, passage: str) -> int:
         return self.network.circuit_of[passage]
 
     def moved(self, input_name: str, sign: int = 1) -> list[str]:
         """The passages whose flow rises (or with `sign` -1, falls) with an input."""
-        slopes = self._moves[:, list(self.plant.inputs).index(input_name)]
-        return [name for name, slope in zip(self.network.passages, slopes, strict=True) if sign * slope > 1e-9]
+        return [name for name, slope in self.slopes(input_name).items() if sign * slope > 0]
+
+    def slopes(self, input_name: str) -> dict[str, float]:
+        """How much each passage's flow rises with an input, for those that it moves."""
+        slopes = self._moves[:, list(self.plant.inputs).index(input_name)].tolist()
+        return {name: slope for name, slope in zip(self.network.passages, slopes, strict=True) if abs(slope) > 1e-9}
 
     def load_side(self) -> list[str]:
         """The components on the coils' circuits whose flow neither the chillers nor the tanks affect."""
-        upstream = [f"{name}.running" for name in self.chillers] + [f"{name}.flow" for name in self.tanks]
-        upstream += [pump for pump in self.pumps if any(owner(water) in self.chillers for water in self.moved(pump))]
+        upstream = [*self.drivers(), *(f"{name}.flow" for name in self.tanks)]
         tied = {owner(water) for name in upstream for sign in (1, -1) for water in self.moved(name, sign)}
         circuits = {self.circuit(f"{name}.flow") for name in self.coils}
         on_circuits = {owner(water): None for water in self.network.passages if self.circuit(water) in circuits}

@@ -24,6 +24,15 @@ class Constants(Parameters):
         "K", default=None, lower=0.5, upper=30, doc="Rise across coils without a valve; by default their design's"
     )
     supply_offset: float = parameter("K", default=0.0, lower=-10, upper=10, doc="Added to settable supply setpoints")
+    condenser_flow: str = parameter(
+        "1",
+        default="proportional",
+        choices=("proportional", "design"),
+        doc="In proportion to the chilled water flow, or the design flow through each running chiller",
+    )
+    paper_fans: bool = parameter(
+        "1", default=False, doc="Whether the warm side ignores pump heat and the chillers' limits, as in the paper"
+    )
     condenser_ratio: float = parameter("1", default=1.2, above=0, upper=20, doc="Condenser over chilled water flow")
     tower_temp: float = parameter("degC", default=29.0, lower=-50, upper=60, doc="Fans cool no further than this")
     tower_approach: float = parameter("K", default=3.0, lower=0, upper=30, doc="Nor closer to the wet bulb than this")

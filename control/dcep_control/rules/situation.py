@@ -34,6 +34,9 @@ class Situation:
         self.state, _, self.disturbance = plant.system.symbols
         self.knobs = ca.SX.sym("knobs", len(KNOBS))
         self.knob = SimpleNamespace(**dict(zip(KNOBS, ca.vertsplit(self.knobs), strict=True)))
+        self.bounds = {name: (item.lower, item.upper) for name, item in plant.inputs.items()}
+        self.bounds |= {f"{name}.running": (1, roles.chillers[name].count) for name in roles.pinned()}
+        self.bounds |= {name: (value, value) for name, value in self.settings.hold.items()}
         self.loads = {name: plant.system.disturbances[f"{name}.load_kW"].symbol for name in roles.coils}
         self.load = sum(self.loads.values())
         sizes = [coil.rated_flow for coil in roles.coils.values()]

@@ -104,11 +104,11 @@ def test_a_large_settlement_is_pointed_out(plant):
     assert "compare the bills too" not in warnings_of(plant.replace({"baseline.tank_rate": 0}))
 
 
-def test_a_floating_tank_is_named(plant):
+def test_a_floating_tank_that_the_chillers_steer_raises_no_doubt(plant):
     components = {name: unit for name, unit in plant.components.items() if name != "bypass"}
     components["tank"] = attrs.evolve(components["tank"], controlled=False, max_flow=100)
     junctions = [[port for port in junction if "bypass" not in port] for junction in plant.layout.connections]
-    assert "do not plan with tank" in warnings_of(dcep.Plant(components, junctions))
+    assert "cannot steer" not in warnings_of(dcep.Plant(components, junctions))
 
 
 def test_a_yardstick_that_is_beaten_is_noted(plant):
