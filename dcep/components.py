@@ -9,10 +9,12 @@ from dcep_components.distribution.bypass import Bypass
 from dcep_components.distribution.coil import Coil
 from dcep_components.distribution.curve_pump import CurvePump
 from dcep_components.distribution.heat_exchanger import HeatExchanger
+from dcep_components.distribution.heating_load import HeatingLoad
 from dcep_components.distribution.pipe import Pipe
 from dcep_components.distribution.pump import Pump
 from dcep_components.distribution.valve import Valve
 from dcep_components.distribution.volume import Volume
+from dcep_components.storage.ice_store import IceStore
 from dcep_components.storage.stratified_tank import StratifiedTank
 from dcep_components.storage.tank import Tank
 from dcep_components.storage.two_tank import TwoTank
@@ -32,6 +34,8 @@ __all__ = [
     "EIRChiller",
     "Expr",
     "HeatExchanger",
+    "HeatingLoad",
+    "IceStore",
     "Pipe",
     "Pump",
     "ReformulatedChiller",

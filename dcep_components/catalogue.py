@@ -12,10 +12,12 @@ from dcep_components.distribution.bypass import Bypass
 from dcep_components.distribution.coil import Coil
 from dcep_components.distribution.curve_pump import CurvePump
 from dcep_components.distribution.heat_exchanger import HeatExchanger
+from dcep_components.distribution.heating_load import HeatingLoad
 from dcep_components.distribution.pipe import Pipe
 from dcep_components.distribution.pump import Pump
 from dcep_components.distribution.valve import Valve
 from dcep_components.distribution.volume import Volume
+from dcep_components.storage.ice_store import IceStore
 from dcep_components.storage.stratified_tank import StratifiedTank
 from dcep_components.storage.two_tank import TwoTank
 from dcep_components.towers.cooling_tower import CoolingTower
@@ -28,12 +30,14 @@ BUNDLED: dict[str, type[Component]] = {
     "reformulated_chiller": ReformulatedChiller,
     "chiller_bank": ChillerBank,
     "coil": Coil,
+    "heating_load": HeatingLoad,
     "cooling_tower": CoolingTower,
     "curve_tower": CurveTower,
     "pump": Pump,
     "curve_pump": CurvePump,
     "stratified_tank": StratifiedTank,
     "two_tank": TwoTank,
+    "ice_store": IceStore,
     "heat_exchanger": HeatExchanger,
     "pipe": Pipe,
     "bypass": Bypass,

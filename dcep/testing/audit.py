@@ -1,23 +1,29 @@
 """Recounts one step of a plant from the water at its ports, and compares that with what the plant reports."""
 
+import functools
+import math
 from collections.abc import Iterator, Mapping
 
 import attrs
 import casadi as ca
 import numpy as np
 
+from dcep.testing.entropy import entropy_terms, missing_work
+from dcep.testing.rigs import Terminal
 from dcep.testing.strategies import rated_capacity
 from dcep_assembly.equations.ledger import DELAY
 from dcep_assembly.evaluation.kernel import Kernel, SolverError
 from dcep_assembly.plant import Plant
 from dcep_components.base.declaration import Declaration
-from dcep_components.base.water import CP, Expr
+from dcep_components.base.water import CP, Expr, clip
 
 Values = Mapping[str, float]
 _CLOSURE = 1e-9  # of throughput plus rated capacity
 _SOLVED_CLOSURE = 1e-7  # where IPOPT, with its own tolerance, solves part of the step
 _AGREEMENT = 1e-4  # of rated capacity
-_RANGE = 1e-7  # K
+_TOLERANCES = {"range": 1e-7, "bounds": 1e-6}  # in K; of a state's size
+_MISSING_WORK = 1e-6  # of rated capacity
+_COLDEST_AIR = -60.0  # degC, for conditions that give no wet bulb
 
 
 class ConformanceError(AssertionError):
@@ -54,9 +60,11 @@ class Audit:
         models = system.network.declarations.values()
         self._tests = [test for model in models for test in self._component_tests(model)] + [*self._junction_tests()]
         closure = _SOLVED_CLOSURE if system.methods()["ipopt"] else _CLOSURE
-        self._tolerances = np.array([_RANGE if test.kind == "range" else closure for test in self._tests])
+        self._tolerances = np.array([_TOLERANCES.get(test.kind, closure) for test in self._tests])
         self._freedoms = [freedom for model in models for freedom in model.freedoms]
         self._outputs = {name: item.symbol for name, item in plant.outputs.items() if item.symbol is not None}
+        # A delay does not conserve energy, and a terminal stands for the world outside the rig.
+        self._closed = [m for m in models if not (m.delay_terms or isinstance(plant.components[m.name], Terminal))]
         next_states = system.gather("next_states")
         columns = (
             [next_states[name] for name in plant.states],
@@ -64,6 +72,7 @@ class Audit:
             [test.error for test in self._tests],
             [test.scale for test in self._tests],
             [ca.fabs(freedom.upper - freedom.lower) for freedom in self._freedoms],
+            [term for model in self._closed for term in entropy_terms(model, functools.partial(_next, model))],
         )
         self._substep = Kernel(system.function("audit", [ca.vertcat(ca.SX(0, 1), *column) for column in columns]))
 
@@ -75,7 +84,7 @@ class Audit:
         for _ in range(self.plant.system.substeps):
             vector, *row = (result.copy() for result in self._substep(vector, *held))
             rows.append(row)
-        reported, errors, scales, ranges = map(np.array, zip(*rows, strict=True))
+        reported, errors, scales, ranges, entropies = map(np.array, zip(*rows, strict=True))
         claimed = following | outputs
         if odd := [name for name, value in claimed.items() if not np.isfinite(value)]:
             raise ConformanceError(f"{', '.join(odd[:5])}: not finite. Guard divisions at zero flow.")
@@ -87,10 +96,20 @@ class Audit:
         if (broken := np.flatnonzero(~(shares <= self._tolerances))).size:
             worst = {number: errors[np.abs(errors[:, number]).argmax(), number] for number in broken}
             raise ConformanceError("\n".join(_say(self._tests[number], error) for number, error in worst.items()))
+        self._check_second_law(entropies, conditions.get("wet_bulb_C", _COLDEST_AIR))
         mass, energy = (shares[[test.kind == kind for test in self._tests]].max() for kind in ("mass", "energy"))
         difference = self._compare((state, inputs, conditions), outputs, ranges.max(axis=0)) if ipopt else 0.0
         delay = abs(sum(outputs[name] for name in self.plant.system.gather("delay_terms")))
         return Conformance(float(mass), float(energy), float(difference), delay, steps=1)
+
+    def _check_second_law(self, entropies: np.ndarray, wet_bulb: float) -> None:
+        missing = missing_work(entropies.reshape(len(entropies), len(self._closed), 3), wet_bulb).max(axis=0)
+        for model, work in zip(self._closed, missing, strict=True):
+            if work > _MISSING_WORK * self.rated:
+                raise ConformanceError(
+                    f"{model.name} breaks the second law: a perfect machine would need {work:.4g} kW more work to move "
+                    "that heat. Book the work with model.draws, or name a colder sink with model.ambient."
+                )
 
     def _compare(self, situation: tuple[Values, Values, Values], outputs: Values, ranges: np.ndarray) -> float:
         """The largest difference between a freedom and IPOPT's choice of it."""
@@ -134,6 +153,7 @@ class Audit:
         # A passage gives out all that it takes in, so the water that a component holds must not change.
         creates, leaks = (f"{name} {verb} {{}} kg/s of the water that it stores." for verb in ("creates", "leaks"))
         yield _Test("mass", creates, leaks, mass, self.rated / (5 * CP) + sum(ca.fabs(w.flow) for w in model.passages))
+        yield from _bound_tests(model)
         if not (model.freedoms or model.has_latent_heat) and all(
             term == DELAY or (term == "ambient_gain" and model.surroundings) for term, *_ in model.ledger
         ):
@@ -142,8 +162,10 @@ class Audit:
     def _junction_tests(self) -> Iterator[_Test]:
         network = self.plant.system.network
         streams: dict[int, list[tuple[Expr, Expr]]] = {junction: [] for junction in network.graph}
+        cp: dict[int, float] = {}
         for water in network.passages.values():
             inlet, outlet = network.ends(water)
+            cp[inlet] = cp[outlet] = water.cp
             forward = water.flow >= 0
             streams[outlet].append((water.flow, ca.if_else(forward, water.leaving_temp, water.backflow_temp)))
             streams[inlet].append((-water.flow, ca.if_else(forward, water.inlet_temp, water.backflow_leaving_temp)))
@@ -151,10 +173,21 @@ class Audit:
             name = f"the junction of {', '.join(network.ports_at(junction)[:3])}"
             for kind, unit, rated, terms in (
                 ("mass", "kg/s of water", self.rated / (5 * CP), [flow for flow, _ in ports]),
-                ("energy", "kW of heat", self.rated, [CP * flow * temp for flow, temp in ports]),
+                ("energy", "kW of heat", self.rated, [cp[junction] * flow * temp for flow, temp in ports]),
             ):
                 leaks, creates = (f"{name} {verb} {{}} {unit}." for verb in ("leaks", "creates"))
                 yield _Test(kind, leaks, creates, sum(terms), rated + sum(map(ca.fabs, terms)) / 2)
+
+
+def _bound_tests(model: Declaration) -> Iterator[_Test]:
+    """A state that has bounds stays within them."""
+    remedy = "Stop it there, or keep such inputs out with model.require."
+    for name, state in model.states.items():
+        if sizes := [abs(bound) for bound in (state.lower, state.upper) if math.isfinite(bound)]:
+            following, unit = model.next_states[name], "" if state.unit == "1" else f" {state.unit}"
+            above = f"{name} goes {{}}{unit} above its upper bound of {state.upper:g}. {remedy}"
+            below = f"{name} goes {{}}{unit} below its lower bound of {state.lower:g}. {remedy}"
+            yield _Test("bounds", above, below, following - clip(following, state.lower, state.upper), max(*sizes, 1))
 
 
 def _range_tests(model: Declaration) -> Iterator[_Test]:

@@ -16,9 +16,10 @@ from dcep_components.base.component import Component
 def check(subject: Component | Plant | str | Path, *, examples: int = 50, ipopt: bool = True) -> Conformance:
     """Takes random admissible steps of a component (on a rig) or a plant, and raises ConformanceError at a bad one.
 
-    In every sub-step, mass and energy must close in each component and junction, and parts that do no work must stay
-    within the temperatures that reach them. Every result must be finite and, with `ipopt`, each freedom must agree
-    with the unreduced projection. The same call always takes the same steps.
+    In every sub-step, mass and energy must close in each component and junction, no component may break the second
+    law, states must keep their bounds, and parts that do no work must stay within the temperatures that reach them.
+    Every result must be finite and, with `ipopt`, each freedom must agree with the unreduced projection. The same call
+    always takes the same steps.
     """
     subject = load_plant(subject) if isinstance(subject, str | Path) else subject
     plant = subject if isinstance(subject, Plant) else rig(subject)

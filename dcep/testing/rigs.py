@@ -11,37 +11,41 @@ from dcep_assembly.plant import Plant
 from dcep_components.base.component import Component
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.errors import InputError
-from dcep_components.base.water import CP
+from dcep_components.base.fluids import fluid_named
 
 _FLOW = 100.0  # kg/s, for a passage that has no size
 _MOST_TRIED = 300
 
 
 @attrs.frozen
-class _Terminal(Component):
+class Terminal(Component):
     """Leads from a port to the rig's hub, or back. Whichever way water leaves it, it does so at `temp`."""
 
     most_flow: float
     reversible: bool
     sets_flow: bool
+    coldest: float
+    fluid: str | None = None
 
     def declare(self, model: Declaration) -> None:
         water = model.passage("inlet", "outlet", reversible=self.reversible)
-        temp = model.state("temp", "degC", start=15, lower=2, upper=40)
+        if self.fluid is not None:
+            model.fills(water, self.fluid)
+        temp = model.state("temp", "degC", start=15, lower=self.coldest, upper=40)
         model.advance(temp, temp)
         water.leaves_at(temp, backflow=temp)
         forward, back = ca.fmax(water.flow, 0), ca.fmax(-water.flow, 0)
-        model.gains("rig", CP * (forward * (temp - water.inlet_temp) + back * (temp - water.backflow_temp)))
+        model.gains("rig", water.cp * (forward * (temp - water.inlet_temp) + back * (temp - water.backflow_temp)))
         if self.sets_flow:
             least = -self.most_flow if self.reversible else 0
             model.equation("flow", water.flow, model.input("flow", "kg/s", lower=least, upper=self.most_flow))
 
 
-def rig(component: Component, **settings: Any) -> Plant:
+def rig(component: Component, *, fluid: str | None = None, **settings: Any) -> Plant:
     """A plant in which `component`, named after its class, gets water from a terminal at each port.
 
     The state `rig_<port>.temp` is that water's temperature. Where the component does not set a flow, the input
-    `rig_<port>.flow` does. `settings` are a plant's, such as `step`.
+    `rig_<port>.flow` does. `fluid` fills the rig, and `settings` are a plant's, such as `step`.
     """
     if not isinstance(component, Component):
         raise InputError(f"{component!r} is not a Component. Give an instance of one, not its class.")
@@ -50,6 +54,9 @@ def rig(component: Component, **settings: Any) -> Plant:
     component.declare(model)
     if not model.passages:
         raise InputError(f"{name} has no passage, so no water reaches it. Declare one with model.passage.")
+    # Brine, and whatever feeds a latent store, must go below 0 degC, or freezing would never be tried.
+    is_brine = model.fillings or (fluid is not None and fluid_named(fluid).freezing_point < 0)
+    coldest = -12.0 if is_brine or model.has_latent_heat else 2.0
     inlets = {water.inlet for water in model.passages}
     # Inlets come first, so that flows are set there where there is a choice.
     ports = sorted((f"{name}.{port}" for port in model.port_temps), key=lambda port: port not in inlets)
@@ -57,10 +64,10 @@ def rig(component: Component, **settings: Any) -> Plant:
     connections = [[port, f"{terminals[port]}.{'outlet' if port in inlets else 'inlet'}"] for port in ports]
     connections.append([f"{terminals[port]}.{'inlet' if port in inlets else 'outlet'}" for port in ports])
 
-    def terminal(port: str, sets_flow: bool) -> _Terminal:
+    def terminal(port: str, sets_flow: bool) -> Terminal:
         passages = [water for water in model.passages if port in (water.inlet, water.outlet)]
         most = max(water.max_flow or _FLOW for water in passages)
-        return _Terminal(most, any(water.reversible for water in passages), sets_flow)
+        return Terminal(most, any(water.reversible for water in passages), sets_flow, coldest, fluid)
 
     errors = []
     choices = (chosen for count in range(len(ports)) for chosen in itertools.combinations(ports, count))

@@ -51,9 +51,20 @@ def states(draw: st.DrawFn, plant: Plant) -> Values:
 
 @st.composite
 def conditions(draw: st.DrawFn, plant: Plant) -> Values:
-    """A load from nothing to a quarter above rated capacity, a wet bulb from -10 to 35 degC, and a dry bulb."""
+    """A load from nothing to a quarter above rated capacity, a wet bulb from -10 to 35 degC, and a dry bulb.
+
+    Any other column that the plant reads runs from nothing to twice its default; a temperature, 6 K either side of it.
+    """
     load, wet_bulb = draw(_between(0, 1.25 * rated_capacity(plant))), draw(_between(-10, 35))
-    return {"load_kW": load, "wet_bulb_C": wet_bulb, "dry_bulb_C": wet_bulb + draw(_between(0, 12))}
+    drawn = {"load_kW": load, "wet_bulb_C": wet_bulb, "dry_bulb_C": wet_bulb + draw(_between(0, 12))}
+    for signal in sorted(plant.system.disturbances.values(), key=lambda signal: signal.column):
+        if signal.default is not None and signal.column not in drawn and not signal.column.endswith("load_kW"):
+            usual = signal.default or (rated_capacity(plant) if signal.column.endswith("_kW") else 1) / 2
+            ends = (
+                (signal.default - _SPREAD, signal.default + _SPREAD) if signal.column.endswith("_C") else (0, 2 * usual)
+            )
+            drawn[signal.column] = draw(_between(*ends))
+    return drawn
 
 
 @st.composite
