@@ -1,6 +1,7 @@
 """The bundled equipment, and the classes to derive your own from."""
 
 from dcep_components.base.water import CP, Expr
+from dcep_components.chillers.air_cooled_chiller import AirCooledChiller
 from dcep_components.chillers.chiller import Chiller
 from dcep_components.chillers.chiller_bank import ChillerBank
 from dcep_components.chillers.eir_chiller import EIRChiller
@@ -24,6 +25,7 @@ from dcep_components.towers.tower import Tower
 
 __all__ = [
     "CP",
+    "AirCooledChiller",
     "Bypass",
     "Chiller",
     "ChillerBank",

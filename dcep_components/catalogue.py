@@ -5,6 +5,7 @@ from operator import attrgetter
 
 from dcep_components.base.component import Component
 from dcep_components.base.errors import InputError, suggest
+from dcep_components.chillers.air_cooled_chiller import AirCooledChiller
 from dcep_components.chillers.chiller_bank import ChillerBank
 from dcep_components.chillers.eir_chiller import EIRChiller
 from dcep_components.chillers.reformulated_chiller import ReformulatedChiller
@@ -28,6 +29,7 @@ ENTRY_POINT_GROUP = "dcep.components"
 BUNDLED: dict[str, type[Component]] = {
     "eir_chiller": EIRChiller,
     "reformulated_chiller": ReformulatedChiller,
+    "air_cooled_chiller": AirCooledChiller,
     "chiller_bank": ChillerBank,
     "coil": Coil,
     "heating_load": HeatingLoad,

@@ -41,7 +41,7 @@ MEMBERS = {
     dcep.Declaration: "substep passage input output state advance freedom pursue unknown equation throttle require"
     " limit alarm notice load wet_bulb ambient draws gains loses serves stores holds signal buys fills",
     Passage: "flow inlet_temp backflow_temp heated_by leaves_at cp density heat_rate",
-    parts.Chiller: "power available_cooling rated_flow",
+    parts.Chiller: "power available_cooling rated_flow declare_fuel",
     parts.EIRChiller: "from_idf",
     parts.Tower: "reject fan_for staged",
     parts.Tank: "connect usable_mass stock_and_room end_temps",

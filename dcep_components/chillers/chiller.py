@@ -154,7 +154,8 @@ class Chiller(Component):
             else self.steady_power(side.each, *temps, flow_ratio)
         )
         power = running * each
-        rejected = condenser.heated_by(side.cooling + self.motor_heat_fraction * power, state=leaving)
+        driving_heat = self.motor_heat_fraction * power + self.declare_fuel(model, running, side.each, *temps)
+        rejected = condenser.heated_by(side.cooling + driving_heat, state=leaving)
 
         model.limit("max_condenser_temp", rejected <= self.max_condenser_temp)
         model.alarm("min_lift", rejected - side.next_supply_temp >= self.min_lift, when=running > 0)
@@ -162,12 +163,21 @@ class Chiller(Component):
         self.declare_notices(model, running, side.each, *temps)
 
     def _cool_by_air(self, model: Declaration, side: Evaporator) -> None:
-        temps = side.supply_temp, model.ambient(_RATING_DRY_BULB)
+        temps = side.supply_temp, model.ambient(_RATING_DRY_BULB, warn=True)
         model.bound(side.cooling, upper=side.running * ca.fmax(self.available_cooling(*temps), 0))
         power = side.running * self.power(side.each, *temps)
         model.draws(power)
-        model.loses("heat_rejected", side.cooling + power)
+        model.loses("heat_rejected", side.cooling + power + self.declare_fuel(model, side.running, side.each, *temps))
         self.declare_notices(model, side.running, side.each, *temps)
+
+    def declare_fuel(
+        self, model: Declaration, running: Expr, cooling: Expr, supply_temp: Expr, condenser_temp: Expr
+    ) -> Expr:
+        """Buys and books any heat that drives the bank, and returns those kW for the condenser to take.
+
+        `cooling` is that of one machine.
+        """
+        return 0.0
 
     def declare_notices(
         self, model: Declaration, running: Expr, cooling: Expr, supply_temp: Expr, condenser_temp: Expr

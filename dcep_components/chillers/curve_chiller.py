@@ -20,9 +20,9 @@ Numbers = tuple[float, ...]
 
 # Representative of a centrifugal machine: the change per kelvin of supply and of condenser water from the reference.
 _CAPACITY_SLOPES, _EIR_SLOPES = (0.025, -0.008), (-0.02, 0.022)
-# Between these temperatures of supply and condenser, a clamped curve is flat, as in EnergyPlus. Further out, each K
-# beyond its range costs these shares, which give 67% of the capacity and 77% of the COP at -3.9 degC.
-_ORDINARY, _FADE = (3.3, 40.0), 3.0
+# Down to the standard supply and up to the warmest tower water, a clamped curve is flat, as in EnergyPlus. Further out,
+# each K beyond its range costs these shares, which give 64% of the capacity and 76% of the COP at -3.9 degC.
+_STANDARD_SUPPLY, _WARMEST_TOWER_WATER, _FADE = 6.67, 40.0, 3.0
 _CAPACITY_LOSSES, _EIR_GROWTH = (0.05, 0.01), 0.03
 _LEAST_LIKELY_COP = 1.5
 _TREND_KEYS = {"load": "part_load_curve", "lift": "eir_curve", "flow": "eir_curve"}
@@ -118,14 +118,17 @@ class CurveChiller(Chiller):
     @property
     def eir_coefficients(self) -> Numbers:
         """`eir_curve`, or the generic one where none is given."""
-        return self.eir_curve or self._generic(*_EIR_SLOPES)
+        return self.eir_curve or self.generic_curves()[1]
+
+    def generic_curves(self) -> tuple[Numbers, Numbers]:
+        """The capacity and the EIR curve where none is given. Both are 1 at the reference point."""
+        return self._generic(*_CAPACITY_SLOPES), self._generic(*_EIR_SLOPES)
 
     def full_load_cooling(self, supply_temp: Expr, condenser_temp: Expr) -> Expr:
         """The cooling at a part load ratio of 1."""
-        curve = self.capacity_curve or self._generic(*_CAPACITY_SLOPES)
+        curve = self.capacity_curve or self.generic_curves()[0]
         ratio = self.surface(curve, self.capacity_curve_range, supply_temp, condenser_temp)
-        colder, hotter = self._overreach(self.capacity_curve_range, supply_temp, condenser_temp)
-        loss = 1 + _CAPACITY_LOSSES[0] * colder + _CAPACITY_LOSSES[1] * hotter
+        loss = self._derating(supply_temp, condenser_temp)
         return self.capacity * ca.fmax(within(ratio, self.capacity_curve_output), 1e-9) / loss
 
     def available_cooling(self, supply_temp: Expr, condenser_temp: Expr) -> Expr:
@@ -140,10 +143,15 @@ class CurveChiller(Chiller):
         curve = self.eir_coefficients
         eir = within(self.surface(curve, self.eir_curve_range, supply_temp, condenser_temp), self.eir_curve_output)
         eir = eir * (1 + _EIR_GROWTH * sum(self._overreach(self.eir_curve_range, supply_temp, condenser_temp)))
-        part_load = cooling / full_load
-        cycling = ca.fmin(part_load / self.min_part_load, 1) if self.min_part_load else 1
-        share = self.part_load_share(self._loading(part_load), supply_temp, condenser_temp)
-        return full_load / self.cop * eir * within(share, self.part_load_curve_output) * cycling
+
+        def drawn(full_load: Expr) -> Expr:
+            part_load = cooling / full_load
+            cycling = ca.fmin(part_load / self.min_part_load, 1) if self.min_part_load else 1
+            share = self.part_load_share(self._loading(part_load), supply_temp, condenser_temp)
+            return full_load / self.cop * eir * within(share, self.part_load_curve_output) * cycling
+
+        # Lost capacity raises the part load ratio, which at light load would make ice cheaper than chilled water.
+        return ca.fmax(drawn(full_load), drawn(full_load * self._derating(supply_temp, condenser_temp)))
 
     def part_load_share(self, loading: Expr, supply_temp: Expr, condenser_temp: Expr) -> Expr:
         """The share of full-load power that it draws at a part load ratio."""
@@ -166,12 +174,16 @@ class CurveChiller(Chiller):
         what = "clamped to" if self.clamp else "extrapolated beyond"
         model.notice("outside_curves", outside * (running > 0), f"curves were {what} their range")
 
+    def _derating(self, supply_temp: Expr, condenser_temp: Expr) -> Expr:
+        colder, hotter = self._overreach(self.capacity_curve_range, supply_temp, condenser_temp)
+        return 1 + _CAPACITY_LOSSES[0] * colder + _CAPACITY_LOSSES[1] * hotter
+
     def _overreach(self, bounds: Numbers, supply_temp: Expr, condenser_temp: Expr) -> tuple[Expr, Expr]:
         """The K of lift, at the cold and at the hot end, that clamping hides when it makes ice or hot water."""
         if not self.clamp:
             return 0.0, 0.0
-        colder = ca.fmax(bounds[0] - supply_temp, 0) * clip((_ORDINARY[0] - supply_temp) / _FADE, 0, 1)
-        hotter = ca.fmax(condenser_temp - bounds[3], 0) * clip((condenser_temp - _ORDINARY[1]) / _FADE, 0, 1)
+        colder = ca.fmax(min(bounds[0], self.reference_supply_temp, _STANDARD_SUPPLY) - supply_temp, 0)
+        hotter = ca.fmax(condenser_temp - bounds[3], 0) * clip((condenser_temp - _WARMEST_TOWER_WATER) / _FADE, 0, 1)
         return colder, hotter
 
     def _loading(self, part_load: Expr) -> Expr:

@@ -10,6 +10,7 @@ EXAMPLES = {
     "fixed-flow chiller": parts.EIRChiller(capacity=1000, cop=6, count=3, motor_heat_fraction=0.9),
     "variable-flow chiller": parts.EIRChiller(capacity=700, cop=5, variable_flow=True, settable_setpoint=True),
     "reformulated chiller": parts.ReformulatedChiller(capacity=1000, cop=6, count=2),
+    "air-cooled chiller": parts.AirCooledChiller(capacity=800, cop=3, count=2, fan_power=15, motor_heat_fraction=0.9),
     "chiller bank": parts.ChillerBank(capacity=1046.5, count=7),
     "coil with its valve": parts.Coil(capacity=1000),
     "coil without": parts.Coil(design_flow=50, valve=False),
