@@ -8,6 +8,7 @@ from dcep.gym_registration import register_environment as _register_environment
 if TYPE_CHECKING:
     from dcep import components
     from dcep.calibration import calibrate
+    from dcep.fmu import export
     from dcep.readers import build_scenario, read_scenario
     from dcep.readers.tariffs.urdb import read_tariff
     from dcep.results import Results
@@ -43,6 +44,7 @@ __all__ = [
     "calibrate",
     "compare",
     "components",
+    "export",
     "load_plant",
     "load_policy",
     "parameter",
@@ -57,6 +59,7 @@ __all__ = [
 # Names load on first use, so that `dcep --help` does not wait for CasADi and pandas.
 _HOMES = {
     "dcep.calibration": ("calibrate",),
+    "dcep.fmu": ("export",),
     "dcep.readers": ("build_scenario", "read_scenario"),
     "dcep.readers.tariffs.urdb": ("read_tariff",),
     "dcep.results": ("Results",),

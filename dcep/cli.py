@@ -9,6 +9,7 @@ import typer
 
 from dcep.commands.calibrate import calibrate
 from dcep.commands.check import check
+from dcep.commands.export import export
 from dcep.commands.interrupts import insistent_ctrl_c
 from dcep.commands.running import compare, simulate, train
 from dcep.commands.scenario import scenario
@@ -17,7 +18,7 @@ from dcep_components.base.errors import InputError
 
 # Plain help, because loading rich would double the time that --help takes.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (check, simulate, train, compare, scenario, calibrate, sweep):
+for command in (check, simulate, train, compare, scenario, calibrate, sweep, export):
     app.command()(command)
 
 

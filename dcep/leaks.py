@@ -44,7 +44,7 @@ def _agreeing(one: Scenario, other: Scenario, tolerance: float) -> list[str]:
     """The columns whose hourly means agree over the hours that both cover, whatever their steps and time zones."""
     zoned = one.utc_offset is not None and other.utc_offset is not None
     block = max(_HOUR, one.step, other.step)
-    starts = [each.clock.astype(np.int64) - (each.utc_offset if zoned else 0) for each in (one, other)]
+    starts = [each.clock.astype(np.int64) - (np.asarray(each.utc_offset) if zoned else 0) for each in (one, other)]
     first, last = max(times.min() for times in starts), min(times.max() for times in starts)
     if last <= first:
         return []

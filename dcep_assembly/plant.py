@@ -150,14 +150,18 @@ class Plant:
     def kernel(self, solver: str = "auto", excess: bool = False) -> Kernel:
         """The step on arrays; with `excess`, the amount by which it breaks each of `limits` instead."""
         if (solver, excess) not in self._kernels:
-            if solver not in self._functions:
-                outputs = ca.vertcat(*(output.symbol for output in self._declared_outputs.values()))
-                excesses = ca.vertcat(ca.SX(0, 1), *self._input_excesses.values())
-                self._functions[solver] = stepping.step_function(self.system, outputs, excesses, solver)
-            whole = self._functions[solver]
+            whole = self.whole_step(solver)
             part = whole.factory("step", whole.name_in(), ["excess"] if excess else ["next_state", "outputs"])
             self._kernels[solver, excess] = Kernel(part, self.system.substeps)
         return self._kernels[solver, excess]
+
+    def whole_step(self, solver: str = "auto") -> ca.Function:
+        """As `function`, with a third result: the amount by which the step breaks each of `limits`."""
+        if solver not in self._functions:
+            outputs = ca.vertcat(*(output.symbol for output in self._declared_outputs.values()))
+            excesses = ca.vertcat(ca.SX(0, 1), *self._input_excesses.values())
+            self._functions[solver] = stepping.step_function(self.system, outputs, excesses, solver)
+        return self._functions[solver]
 
     @cached_property
     def stores(self) -> dict[str, Store]:

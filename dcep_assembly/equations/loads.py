@@ -35,6 +35,11 @@ def load_shares(disturbances: Mapping[str, Disturbance]) -> dict[str, float]:
     return {name: share / total for name, share in shares.items()}
 
 
+def allowed_miss(total: Any, count: Any) -> Any:
+    """By how many kW the loads of `count` coils may miss their total, through rounding."""
+    return _ROUNDING * total + 0.1 * count
+
+
 def disturbance_values(
     disturbances: Mapping[str, Disturbance], shares: Mapping[str, float], columns: Mapping[str, Any]
 ) -> list[Any]:
@@ -46,7 +51,7 @@ def disturbance_values(
     if own and left is not None:
         left = left - sum(columns[name] for name in own)
         others = sum(share for name, share in shares.items() if name not in columns)
-        slack = _ROUNDING * columns[TOTAL] + 0.1 * len(own)
+        slack = allowed_miss(columns[TOTAL], len(own))
         if np.any(left < -slack) or (not others and np.any(left > slack)):
             worst = np.max(np.abs(left))
             raise InputError(f"{listing(own)} miss {TOTAL} by up to {worst:.4g} kW. Make {TOTAL} their total.")

@@ -37,7 +37,7 @@ class Kernel:
         self._loop: Loop | None = None
         parts = [function, *function.find_functions()]
         size = sum(part.n_instructions() for part in parts if part.is_a("SXFunction"))
-        compilable = size <= _LARGEST_COMPILED and not any(map(_is_solver, parts))
+        compilable = size <= _LARGEST_COMPILED and not needs_solver(function)
         costs = [_WORTH_LOOKING, _WORTH_BUILDING[0] + _WORTH_BUILDING[1] * size] if compilable else []
         self._milestones = [cost / max(size * repeats, 1) for cost in costs] + [np.inf]  # in rows
         self._rows = 0
@@ -103,8 +103,9 @@ class Kernel:
                 self._milestones = self._milestones[-1 if build or self._loop else -2 :]
 
 
-def _is_solver(function: ca.Function) -> bool:
-    return function.is_a("Nlpsol", True) or function.class_name().endswith("Interface")
+def needs_solver(function: ca.Function) -> bool:
+    parts = function, *function.find_functions()
+    return any(part.is_a("Nlpsol", True) or part.class_name().endswith("Interface") for part in parts)
 
 
 def _spread(argument: Any, shape: tuple[int, int]) -> Any:
