@@ -79,7 +79,12 @@ def step_function(system: System, outputs: Expr, input_excesses: Expr, solver: s
     Outputs are means over the sub-steps, and excesses their worst. The last output is the worst excess of all.
     """
     next_states = system.gather("next_states")
-    following = ca.vertcat(ca.SX(0, 1), *(next_states[name] for name in system.states))
+    # A sampled state stands still, while the sub-steps average its next value along with the outputs.
+    sampled = [name for name, item in system.states.items() if item.sampled]
+    moving = next_states | {name: system.states[name].symbol for name in sampled}
+    following = ca.vertcat(ca.SX(0, 1), *(moving[name] for name in system.states))
+    reported = outputs.numel()
+    outputs = ca.vertcat(outputs, *(next_states[name] for name in sampled))
     excesses = ca.vertcat(ca.SX(0, 1), *system.gather("limits").values(), *system.gather("alarms").values())
     substep = system.function("substep", [following, outputs, excesses], solver)
     admissibility = ca.Function("admissibility", system.symbols, [input_excesses])
@@ -91,6 +96,10 @@ def step_function(system: System, outputs: Expr, input_excesses: Expr, solver: s
         state, means, worst = substep(*arguments)
     else:
         state, means, worst = _repeat(substep, system.substeps, arguments, ca.SX if is_formula else ca.MX)
+    if sampled:
+        places = {name: place for place, name in enumerate([*system.states, *sampled])}
+        means, samples = ca.vertsplit(means, [0, reported, means.numel()])
+        state = ca.vertcat(state, samples)[[places[name] for name in system.states]]
     excess = ca.vertcat(admissibility(*arguments), worst)
     violation = _largest(excess.numel())(excess)
     results = [state, ca.vertcat(means, violation), excess]

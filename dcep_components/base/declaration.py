@@ -24,6 +24,7 @@ class Variable:
     upper: float = math.inf
     start: float = 0.0  # a state's first value; an input's value where no rule sets it
     integer: bool = False
+    sampled: bool = False  # a state that holds for a step, and then takes the step's mean of its next value
 
 
 @attrs.frozen(eq=False)
@@ -160,6 +161,12 @@ class Declaration:
         if not (ca.SX(state).is_symbolic() and state.name() in self.states):
             raise InputError("only a state can advance. Pass what model.state returned.")
         self.next_states[state.name()] = _scalar(state.name(), to)
+
+    def sample(self, name: str, unit: str, value: Expr, *, start: float) -> Expr:
+        """A state that is the mean of `value` over the step before: what a slow local controller acts on."""
+        symbol = self._add(self.states, name, unit, self._symbol(name), -math.inf, math.inf, start, False, True)
+        self.advance(symbol, value)
+        return symbol
 
     def output(self, name: str, unit: str, value: Expr) -> Expr:
         """Reports `value`, as its mean over the step."""

@@ -1,11 +1,14 @@
 """The buildings' cooling coils."""
 
+import math
+
 import attrs
+import casadi as ca
 
 from dcep_components.base.component import Component
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.parameters import parameter
-from dcep_components.base.water import CP, NO_FLOW, clip
+from dcep_components.base.water import CP, NO_FLOW, OVERFLOW, Expr, clip
 
 
 @attrs.frozen
@@ -20,23 +23,52 @@ class Coil(Component):
     design_supply_temp: float = parameter("degC", default=7.0, lower=-10, upper=30, doc="Design supply temperature")
     air_temp: float = parameter("degC", default=26.0, lower=0, upper=60, doc="Air that enters the coil")
     valve: bool = parameter(
-        "1", default=True, doc="Whether it sets its own flow, to carry its load at `design_delta_t`"
+        "1",
+        default=True,
+        doc="Whether it sets its own flow, to carry its load at `design_delta_t` in design conditions",
     )
     share: float | None = parameter(
         "1", default=None, lower=0, upper=1, doc="Share of the total load; coils without one split the rest by size"
     )
     min_return_temp: float = parameter("degC", default=0.0, lower=-10, upper=60, doc="Coldest water that may leave")
     max_return_temp: float = parameter("degC", default=15.0, lower=0, upper=60, doc="Warmest water that can leave")
+    flow_growth: float = parameter(
+        "1", default=0.2, lower=0, upper=1, doc="Further flow that its valve passes for each K of supply above design"
+    )
+    max_flow_ratio: float = parameter("1", default=OVERFLOW, lower=1, upper=5, doc="Its open valve's flow, over design")
+    leak: float = parameter(
+        "1", default=0.0, lower=0, upper=1, doc="Share of design flow that passes at no load, which lowers delta-T"
+    )
+    max_delivered_temp: float | None = parameter(
+        "degC", default=None, lower=-10, upper=60, doc="Warmer supply cannot dry the air, and is a violated limit"
+    )
 
     @property
     def rated_flow(self) -> float:
         return self.design_flow or (self.capacity or 0) / (CP * self.design_delta_t)
 
+    def delta_t(self, supply_temp: Expr) -> Expr:
+        """The rise at which it carries its load. Cold supply widens it, but never warms the return beyond design."""
+        warmer, growth = supply_temp - self.design_supply_temp, math.log1p(self.flow_growth)
+        widening = min(growth * self.design_delta_t, 1) * ca.fmax(-warmer, 0)
+        return self.design_delta_t * ca.exp(-growth * clip(warmer, 0, 30)) + widening
+
     def declare(self, model: Declaration) -> None:
-        water = model.passage("inlet", "outlet", design_flow=self.rated_flow)
+        most_flow = self.max_flow_ratio * self.rated_flow
+        water = model.passage(
+            "inlet", "outlet", design_flow=self.rated_flow, max_flow=max(most_flow, OVERFLOW * self.rated_flow)
+        )
         load = model.load(self.share, weight=self.rated_flow * self.design_delta_t)
         if self.valve:
-            model.throttle(water, load / (CP * self.design_delta_t), most=self.rated_flow)
+            rise = self.design_delta_t
+            if self.flow_growth:
+                # Flows hold for a step, and the supply's mix depends on them, so the valve acts on the step before.
+                arriving = ca.if_else(water.flow > NO_FLOW, water.inlet_temp, self.design_supply_temp)
+                rise = self.delta_t(model.sample("sensed_temp", "degC", arriving, start=self.design_supply_temp))
+            wanted = self.leak * self.rated_flow + (1 - self.leak) * load / (water.cp * rise)
+            model.throttle(water, wanted, most=most_flow)
+        if self.max_delivered_temp is not None:
+            model.alarm("max_delivered_temp", water.inlet_temp <= self.max_delivered_temp, when=load > 0)
         most = load * (water.flow > NO_FLOW)
         if self.capacity is not None:
             warmth = (self.air_temp - water.inlet_temp) / (self.air_temp - self.design_supply_temp)

@@ -33,8 +33,10 @@ class Encoding:
         running = [f"{name}.running" for name in self.chillers]
         self.running = np.array([self.action_names.index(name) for name in running], int)  # places among the inputs
         prices = (f"price_vs_{hours}h" for hours in _PRICE_HOURS)
-        self.observation_names = (*_CONDITIONS, *prices, *plant.states, *running)
-        scales = [_scale(variable) for variable in (*plant.states.values(), *map(plant.inputs.__getitem__, running))]
+        observed = {name: item for name, item in plant.states.items() if not item.sampled}
+        self._observed = np.flatnonzero([name in observed for name in plant.states])
+        self.observation_names = (*_CONDITIONS, *prices, *observed, *running)
+        scales = [_scale(variable) for variable in (*observed.values(), *map(plant.inputs.__getitem__, running))]
         self._centres, self._spans = np.array(scales).reshape(-1, 2).T
 
         inputs = plant.inputs.values()
@@ -67,7 +69,7 @@ class Encoding:
 
     def observations(self, conditions: np.ndarray, states: np.ndarray, running: np.ndarray) -> np.ndarray:
         """A row for each row of the arguments. `running` counts the chillers that ran in the step before."""
-        scaled = (np.concatenate([states, running], axis=1) - self._centres) / self._spans
+        scaled = (np.concatenate([states[:, self._observed], running], axis=1) - self._centres) / self._spans
         return np.concatenate([conditions, scaled], axis=1, dtype=np.float32)
 
     def as_actions(self, given: Any, rows: tuple[int, ...] = ()) -> np.ndarray:

@@ -39,12 +39,12 @@ def prepared(scenario: Scenario, plant: Plant, tariff: Tariff | None) -> Scenari
 
 
 def check_fit(subject: str, inputs: Collection[str], states: Collection[str], plant: Plant) -> None:
-    """Refuses a policy or a model whose inputs or states are not the plant's."""
+    """Refuses a policy or a model whose inputs or states are not the plant's. It may do without sampled states."""
     differences = []
     for kind, own, plants in (("inputs", inputs, plant.inputs), ("states", states, plant.states)):
         if extra := [name for name in own if name not in plants]:
             differences.append(f"the plant lacks the {kind} {listing(extra)}")
-        if missing := [name for name in plants if name not in own]:
+        if missing := [name for name in plants if name not in own and not plants[name].sampled]:
             differences.append(f"the plant also has the {kind} {listing(missing)}")
     if differences:
         raise InputError(f"{subject} does not fit '{plant.name}': {'; '.join(differences)}. Use one made for it.")
