@@ -210,6 +210,8 @@ class Plant:
         return stepping.range_excesses(self.system) | self.requirements
 
     def _vectors(self, state: Values, inputs: Values, conditions: Values) -> tuple[list[Any], ...]:
+        if len(state) < len(self.states):
+            state = {name: item.start for name, item in self.states.items() if item.sampled} | dict(state)
         try:
             vectors = [state[name] for name in self.states], [inputs[name] for name in self.inputs]
         except KeyError:

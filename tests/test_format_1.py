@@ -10,7 +10,17 @@ import dcep
 STORED = Path(__file__).parent / "fixtures" / "format_1"
 SUMMARY = json.loads((STORED / "summary.json").read_text())
 # The stored figures come from the simpler models that docs/physics.md lists.
-SIMPLER_MODELS = {"baseline.paper_fans": True, "chillers.condenser_flow_penalty": 0}
+SIMPLER_MODELS = {
+    "baseline.paper_fans": True,
+    "chillers.condenser_flow_penalty": 0,
+    "office.flow_growth": 0,
+    "office.max_flow_ratio": 1,
+    "tower.heat_transfer": "ample_air",
+    "tower.air_exponent": 0.6,
+    "tower.natural_draught": 0.02,
+    "tower.min_fan_speed": 0,
+    "tower.fan_curve": [0, 0, 0, 1],
+}
 
 
 @pytest.fixture(scope="module")
@@ -31,3 +41,10 @@ def test_the_plant_and_its_policies_give_the_stored_scores(plant, name):
 def test_a_stored_run_is_its_own_scenario_and_inputs(plant):
     run = dcep.simulate(plant, STORED / "baseline.csv", inputs=STORED / "baseline.csv")
     assert run.summary["bill"] == pytest.approx(SUMMARY["baseline"]["bill"])
+
+
+@pytest.mark.parametrize("name", ["tuned", "lspi", "value"])
+def test_the_policies_meet_the_load_with_the_default_models(name):
+    run = dcep.simulate(STORED / "plant.toml", STORED / "scenario.csv", STORED / f"{name}.json")
+    assert run.summary["unmet_fraction"] < 1e-3
+    assert run.summary["bill"] == pytest.approx(SUMMARY[name]["bill"], rel=0.15)

@@ -80,11 +80,12 @@ class Audit:
         following, outputs = self.plant.advance(state, inputs, conditions)
         vector = np.array([state[name] for name in self.plant.states])
         held = [inputs[name] for name in self.plant.inputs], self.plant.disturbance_values(conditions)
-        rows = []
+        rows, sampled = [], [item.sampled for item in self.plant.states.values()]
         for _ in range(self.plant.system.substeps):
-            vector, *row = (result.copy() for result in self._substep(vector, *held))
-            rows.append(row)
-        reported, errors, scales, ranges, entropies = map(np.array, zip(*rows, strict=True))
+            rows.append([result.copy() for result in self._substep(vector, *held)])
+            vector = np.where(sampled, vector, rows[-1][0])
+        moved, reported, errors, scales, ranges, entropies = map(np.array, zip(*rows, strict=True))
+        vector = np.where(sampled, moved.mean(axis=0), vector)
         claimed = following | outputs
         if odd := [name for name, value in claimed.items() if not np.isfinite(value)]:
             raise ConformanceError(f"{', '.join(odd[:5])}: not finite. Guard divisions at zero flow.")

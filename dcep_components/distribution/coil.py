@@ -37,7 +37,11 @@ class Coil(Component):
     )
     max_flow_ratio: float = parameter("1", default=OVERFLOW, lower=1, upper=5, doc="Its open valve's flow, over design")
     leak: float = parameter(
-        "1", default=0.0, lower=0, upper=1, doc="Share of design flow that passes at no load, which lowers delta-T"
+        "1",
+        default=0.0,
+        lower=0,
+        upper=1,
+        doc="Share of design flow that passes however small the load, which lowers delta-T",
     )
     max_delivered_temp: float | None = parameter(
         "degC", default=None, lower=-10, upper=60, doc="Warmer supply cannot dry the air, and is a violated limit"
@@ -65,7 +69,7 @@ class Coil(Component):
                 # Flows hold for a step, and the supply's mix depends on them, so the valve acts on the step before.
                 arriving = ca.if_else(water.flow > NO_FLOW, water.inlet_temp, self.design_supply_temp)
                 rise = self.delta_t(model.sample("sensed_temp", "degC", arriving, start=self.design_supply_temp))
-            wanted = self.leak * self.rated_flow + (1 - self.leak) * load / (water.cp * rise)
+            wanted = self.leak * self.rated_flow * (load > 0) + (1 - self.leak) * load / (water.cp * rise)
             model.throttle(water, wanted, most=most_flow)
         if self.max_delivered_temp is not None:
             model.alarm("max_delivered_temp", water.inlet_temp <= self.max_delivered_temp, when=load > 0)

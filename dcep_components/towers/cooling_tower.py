@@ -15,6 +15,7 @@ from dcep_components.towers.tower import Tower
 # How the fill's conductance grows with water flow, and per K of cooler wet bulb: Scheier's corrections to Merkel's
 # model, which EnergyPlus gives as curves.
 _WATER_EXPONENT, _COOL_AIR_GAIN = 0.4, 0.0081
+_LEAST_WETTING = 1 / 3  # of a cell's design flow; with less, its nozzles leave part of the fill dry
 _SECANT_STEPS = 5
 _AIR_CAPACITY_GROWTH = 0.037  # per K: saturated air's enthalpy rises about twice as steeply at 25 degC as at 5
 
@@ -32,7 +33,13 @@ class CoolingTower(Tower):
         "kW", default=None, lower=0, doc="All the fans at full speed; by default 1% of the design heat"
     )
     air_exponent: float = parameter("1", default=0.8, lower=0.2, upper=1, doc="Of air flow, in the fill's conductance")
-    natural_draught: float = parameter("1", default=0.02, lower=0.001, upper=0.5, doc="Air flow with the fans off")
+    natural_draught: float = parameter(
+        "1",
+        default=0.06,
+        lower=0.001,
+        upper=0.5,
+        doc="Air flow with the fans off; the default rejects a tenth of the design heat",
+    )
     freeze_temp: float = parameter("degC", default=3.0, lower=0, upper=20, doc="Coldest water that may leave")
     design_air_flow: float | None = parameter(
         "kg/s",
@@ -121,10 +128,13 @@ class CoolingTower(Tower):
         return ca.fmax(fan_speed, self.min_fan_speed), ca.fmin(fan_speed / self.min_fan_speed, 1)
 
     def _air(self, speed: Expr) -> Expr:
+        """The air flow over design at a fan speed."""
+        if self.heat_transfer == "merkel":
+            return ca.fmax(speed, self.natural_draught)
         return self.natural_draught + (1 - self.natural_draught) * speed
 
     def _speed(self, air: Expr) -> Expr:
-        return (air - self.natural_draught) / (1 - self.natural_draught)
+        return air if self.heat_transfer == "merkel" else (air - self.natural_draught) / (1 - self.natural_draught)
 
     def _conductance(self, flow: Expr, inlet_temp: Expr, wet_bulb: Expr, running: Expr) -> Callable[[Expr], Expr]:
         """The kW for each K that the water enters above the wet bulb, as a function of a steady fan speed."""
@@ -137,7 +147,8 @@ class CoolingTower(Tower):
         air_flow, fill = self._design_air_and_fill()
         air_capacity = merkel.air_capacity(wet_bulb, inlet_temp)
         season = 1 + _COOL_AIR_GAIN * clip(self.design_wet_bulb - wet_bulb, -25, 25)
-        ua = fill * air_capacity * cells * season * loading**_WATER_EXPONENT
+        wetted = ca.fmin(loading**_WATER_EXPONENT, loading * _LEAST_WETTING ** (_WATER_EXPONENT - 1))
+        ua = fill * air_capacity * cells * season * wetted
         air = air_flow * air_capacity * cells
         return lambda speed: merkel.counterflow(
             ua * self._air(speed) ** self.air_exponent, water, air * self._air(speed)

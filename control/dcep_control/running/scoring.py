@@ -19,6 +19,7 @@ from dcep_components.towers.tower import Tower
 from dcep_control.running.conditions import unused_warning
 from dcep_control.running.coverage import coverage_warnings, outside
 from dcep_control.running.record import Record
+from dcep_control.running.service import max_delivered_temp, unpaid_condenser_flow, water_m3
 from dcep_control.site.columns import LOAD, PRICE
 from dcep_control.site.meter import power_cost
 
@@ -77,6 +78,8 @@ def summarise(run: Record) -> dict[str, Any]:
         "limit_violations": len(run.violations),
         "repaired_commands": len(run.repairs),
         "max_supply_temp": _max_supply_temp(run, chillers),
+        "max_delivered_temp": max_delivered_temp(run),
+        "water_m3": water_m3(run),
         "decision_ms": run.decision_ms,
         "events": dict(run.events),
     }
@@ -124,6 +127,7 @@ def _warnings(run: Record, summary: Mapping[str, Any], settlement: float) -> Ite
         yield unused_warning(run.plant, list(run.unused_columns))
     yield from stand_ins(run.plant.system.network, run.scenario.columns)
     yield from run.plant.warnings
+    yield from unpaid_condenser_flow(run)
     yield from coverage_warnings(run)
     yield from run.provenance.get("caveats", ())
     if run.provenance.get("sees_future"):
