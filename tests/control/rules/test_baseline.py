@@ -59,7 +59,8 @@ def test_load_above_capacity_is_unmet_and_energy_still_closes(name):
 def test_valves_starve_when_the_chillers_are_too_few_and_the_tank_helps():
     plant = dcep.load_plant("campus").replace({"chillers.count": 2})
     run = dcep.simulate(plant, DAYS[:144].with_columns(load_kW=4000, price_per_kWh=0.05))
-    assert run["tank.flow"][0] == pytest.approx(-1000 / (4.186 * 7))
+    # The valves pass their load's flow, and 3% of the flow that the other 2,000 kW of their capacity would take.
+    assert run["tank.flow"][0] == pytest.approx(-(1000 + 0.03 * 2000) / (4.186 * 7))
     assert run["secondary_pump.flow"][-1] == pytest.approx(run["chillers.flow"][-1] - run["tank.flow"][-1])
     assert run.summary["unmet_fraction"] > 0.05
     assert run.summary["imbalance_fraction"] < 1e-9
@@ -217,7 +218,7 @@ def test_an_exchanger_draws_no_more_than_the_chillers_pass():
     plant = plant_with(
         dict.fromkeys("ab", chiller(design_delta_t=8, condenser_flow_ratio=1.9))
         | {"by": Bypass(), "main": Pump(design_flow=100), "hx": HeatExchanger(design_flow=100, effectiveness=0.9)}
-        | {"coil": Coil(capacity=2000, design_supply_temp=8, max_return_temp=20)},
+        | {"coil": Coil(capacity=2000, design_supply_temp=8, max_return_temp=20, flow_growth=0)},
         [
             "a.evaporator_out b.evaporator_out by.inlet main.inlet",
             "main.outlet hx.cold_in",

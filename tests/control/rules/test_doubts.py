@@ -80,7 +80,8 @@ def test_melted_ice_is_settled_and_its_idle_input_is_named(plant):
 
 def test_a_policy_says_when_its_plant_has_changed_or_its_dates_recur(plant):
     policy, seen = STORED / "tuned.json", dcep.synthetic_scenario(1, peak_kW=1300)
-    assert "trained on" not in warnings_of(plant, policy)
+    as_trained = plant.replace({"tower.air_exponent": 0.6, "tower.natural_draught": 0.02})
+    assert "trained on" not in warnings_of(as_trained, policy)
     assert "tank.size was 900000" in warnings_of(plant.replace({"tank.size": "500 m3"}), policy)
     assert "same dates" in warnings_of(plant, policy, seen)
     assert "overlaps the scenario" in warnings_of(plant, "tuned", train=DAY)

@@ -220,7 +220,7 @@ def test_saving_keeps_comments_and_the_other_components(fit, tmp_path):
 def test_one_copy_or_all_are_saved(fit, tmp_path, name):
     plant = "district" if name == "hall_2" else "campus"
     if name == "tower":
-        log = simulated(lambda speed: 55 * speed**3, {"Fan speed": (0.2, 1)}, "kW_CT")
+        log = simulated(lambda speed: 55 * (0.02 + 0.98 * speed**3), {"Fan speed": (0.2, 1)}, "kW_CT")
     else:
         log = simulated(truth(plant, name, **EIR).power, CHILLER | {"cooling_kW": (900, 3300)})
     fit(plant, name, log).save(tmp_path / "plant.toml")
