@@ -1,36 +1,39 @@
 """Fitting a chiller's power."""
 
-from collections.abc import Callable
 from typing import Any
 
 import attrs
+import casadi as ca
 import numpy as np
+import pandas as pd
 
-from dcep.calibration.estimation import Free, Values
+from dcep.calibration.curves import CONDENSER, SUPPLY, curve_plan, grid, loading, obstacles
 from dcep.calibration.log import Log, Missing
 from dcep.calibration.problem import Plan, Problem, Rows, altered, evaluator, free, is_on, own_parameters, too_steady
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
-from dcep_components.base.water import CP, KELVIN
+from dcep_components.base.water import CP
 from dcep_components.chillers.chiller import Chiller
 from dcep_components.chillers.chiller_bank import ChillerBank
-from dcep_components.chillers.eir_chiller import EIRChiller
+from dcep_components.chillers.curve_chiller import CurveChiller
 
-_SUPPLY, _CONDENSER = "supply_temp", "condenser_temp"
+_FLOW, _LEAVING = "condenser_flow", "condenser_leaving_temp"
+_PLAUSIBLE_FLOW = (0.2, 2.5)  # over design
+_LEAST_RISE = 0.3  # K
 _PLAUSIBLE_COP = (1.0, 25.0)
 
 
-def _power(chiller: Chiller, cooling: Any, supply_temp: Any, condenser_temp: Any, running: Any = 1) -> Any:
-    return running * chiller.power(cooling / running, supply_temp, condenser_temp)
+def _power(
+    chiller: Chiller, cooling: Any, supply_temp: Any, condenser_temp: Any, running: Any = 1, flow_ratio: Any = None
+) -> Any:
+    """Without a flow, `condenser_temp` is the one that the chiller's `power` reads; with one, it is the entering."""
+    if flow_ratio is None:
+        return running * chiller.power(cooling / running, supply_temp, condenser_temp)
+    return running * chiller.steady_power(cooling / running, supply_temp, condenser_temp, flow_ratio)
 
 
 def chiller_power(chiller: Chiller, log: Log, plant: Plant, known: set[str]) -> Problem:
-    power, cooling, running = log.need("power"), _cooling(log), log.get("running")
-    if log.prefix and not log.chosen(_SUPPLY) and plant.layout.settings.outlets != "delay":
-        log.derive(_SUPPLY, log.of_run(_SUPPLY, at_end=True), f"the next row's '{log.prefix}{_SUPPLY}'")
-    if log.prefix and not log.chosen(_CONDENSER):
-        heat = cooling + chiller.motor_heat_fraction * power
-        log.derive(_CONDENSER, _entering_condenser(chiller, log, plant, heat), "the condenser's heat balance")
+    power, cooling, running = log.need("power"), logged_cooling(log), log.get("running")
     if running is None:
         running = log.derive("running", 1.0, "one machine")
         if chiller.count > 1:
@@ -38,7 +41,11 @@ def chiller_power(chiller: Chiller, log: Log, plant: Plant, known: set[str]) -> 
                 f"The log is taken to be of one machine of the {chiller.count}. "
                 "If it is their total, give --column running=HEADER."
             )
-    inputs = {"cooling": cooling, _SUPPLY: log.need(_SUPPLY), _CONDENSER: log.need(_CONDENSER), "running": running}
+    on = is_on(power) & is_on(cooling) & (running > 0)
+    if log.prefix:
+        read_run(chiller, log, plant)
+    inputs = {"cooling": cooling, SUPPLY: log.need(SUPPLY), "running": running}
+    inputs |= _condenser(chiller, log, cooling + chiller.motor_heat_fraction * power, np.where(on, running, np.nan))
 
     def plan(rows: Rows, measured: np.ndarray) -> Plan:
         cop = rows["cooling"] / measured
@@ -49,19 +56,79 @@ def chiller_power(chiller: Chiller, log: Log, plant: Plant, known: set[str]) -> 
             )
         # A meter's spike must not size the machine.
         rows = {name: values[(cop > usual / 2) & (cop < usual * 1.5)] for name, values in rows.items()}
-        rows = {"cooling": rows["cooling"] / rows["running"], _SUPPLY: rows[_SUPPLY], _CONDENSER: rows[_CONDENSER]}
+        each, condenser, ratio = rows["cooling"] / rows["running"], rows[CONDENSER], rows.get("flow_ratio")
+        if chiller.reads_leaving_temp and ratio is not None:
+            heat = ca.DM(each * (1 + chiller.motor_heat_fraction / usual))
+            condenser = condenser + np.ravel(chiller.condenser_rise(heat, ca.DM(ratio)).full())
+        varies = ratio is not None and _FLOW in log.sensors and not too_steady(_FLOW, ratio, 0.3)
+        rows = {"cooling": each, SUPPLY: rows[SUPPLY], CONDENSER: condenser}
         ranges = (np.percentile(values, [1, 99]) for values in rows.values())
         log.notes.append(
             "The fit covers {:,.0f} to {:,.0f} kW a machine, {:.1f} to {:.1f} degC supply and {:.1f} to {:.1f} degC "
-            "condenser water. Beyond that it extrapolates.".format(*np.concatenate(list(ranges)))
+            "{}. Beyond that it extrapolates.".format(*np.concatenate(list(ranges)), _cooled_by(chiller))
         )
         sizes = _sizes(chiller, rows, log.notes, "capacity" in known)
         sized = altered(chiller, sizes)
-        inner = _eir_plan(sized, rows, log.notes) if isinstance(sized, EIRChiller) else _plain_plan(sized, rows)
+        inner = (
+            curve_plan(sized, rows, log.notes, varies) if isinstance(sized, CurveChiller) else _plain_plan(sized, rows)
+        )
         return attrs.evolve(inner, changes=lambda values: sizes | inner.changes(values))
 
-    on = is_on(power) & is_on(cooling) & (running > 0)
-    return Problem("power", power, inputs, _power, on, plan, tuple(log.sources))
+    behind = {"power", *inputs, *(word.strip(",") for word in log.sources["cooling"].split())}
+    behind |= {_FLOW} if chiller.water_cooled else {"dry_bulb"}
+    behind |= {_LEAVING} if chiller.reads_leaving_temp else set()
+    return Problem("power", power, inputs, _power, on, plan, tuple(name for name in log.sources if name in behind))
+
+
+def _cooled_by(chiller: Chiller) -> str:
+    return (
+        "leaving condenser water"
+        if chiller.reads_leaving_temp
+        else "condenser water"
+        if chiller.water_cooled
+        else "air"
+    )
+
+
+def read_run(chiller: Chiller, log: Log, plant: Plant) -> None:
+    """Gives a run's states the meaning that sensors have."""
+    headers = {column.header.removeprefix(log.prefix) for column in log.table.columns}
+    if SUPPLY in headers and not log.chosen(SUPPLY) and plant.layout.settings.outlets != "delay":
+        log.derive(SUPPLY, log.of_run(SUPPLY, at_end=True), f"the next row's '{log.prefix}{SUPPLY}'")
+    if {CONDENSER, _FLOW} <= headers and not log.chosen(CONDENSER):
+        heat = logged_cooling(log) + chiller.motor_heat_fraction * log.need("power")
+        log.derive(CONDENSER, _entering_condenser(chiller, log, plant, heat), "the condenser's heat balance")
+
+
+def _condenser(chiller: Chiller, log: Log, heat: np.ndarray, running: np.ndarray) -> dict[str, np.ndarray]:
+    """What the log says of the condenser, as `_power` takes it. `running` is NaN while the machines stand."""
+    if not chiller.water_cooled:
+        return {CONDENSER: log.need(CONDENSER if log.chosen(CONDENSER) else "dry_bulb")}
+    if chiller.reads_leaving_temp and not log.chosen(_FLOW) and (leaving := log.find(_LEAVING)) is not None:
+        return {CONDENSER: leaving}
+    entering, flow = log.need(CONDENSER), log.find(_FLOW)
+    if flow is None and (leaving := log.find(_LEAVING)) is not None:
+        balance = balanced_flow(np.where(running > 0, heat, np.nan), leaving - entering)
+        flow = log.derive(_FLOW, balance, "the condenser's heat balance")
+    if flow is not None:
+        ratio = flow / (chiller.rated_condenser_flow * (running if chiller.isolated_condenser else chiller.count))
+        usual = float(np.median(ratio[ratio > 0])) if (ratio > 0).any() else 0.0
+        if _PLAUSIBLE_FLOW[0] < usual < _PLAUSIBLE_FLOW[1] or log.prefix:
+            return {CONDENSER: entering, "flow_ratio": np.where(np.isnan(ratio), usual, ratio)}
+        log.notes.append(
+            f"The condenser flow from {log.sources.pop(_FLOW)} is {usual:.0%} of the plant file's design flow, so it "
+            "is not used. If the machine is of another size, give its design_flow and condenser_flow_ratio with --set."
+        )
+    if chiller.reads_leaving_temp:
+        log.notes.append(f"The condenser is taken to have its design flow. Give {_FLOW} or {_LEAVING} if you can.")
+    return {CONDENSER: entering, "flow_ratio": np.ones(len(log))}
+
+
+def balanced_flow(heat: np.ndarray, rise: np.ndarray) -> np.ndarray:
+    """The flow of water that `heat` warms by `rise`; NaN where that is too little to tell."""
+    flow = pd.Series(heat / (CP * np.where(rise > _LEAST_RISE, rise, np.nan)))
+    # Heat and temperatures lag each other when the load moves.
+    return flow.rolling(5, center=True, min_periods=1).median().where(np.isfinite(heat)).to_numpy()
 
 
 def _entering_condenser(chiller: Chiller, log: Log, plant: Plant, heat: np.ndarray) -> np.ndarray:
@@ -69,11 +136,13 @@ def _entering_condenser(chiller: Chiller, log: Log, plant: Plant, heat: np.ndarr
     flow, settings, substeps = log.of_run("condenser_flow"), plant.layout.settings, plant.system.substeps
     turnovers = flow * plant.step / (settings.residence_time * chiller.count * chiller.rated_condenser_flow)
     old_water = 0.0 if settings.outlets == "delay" else np.maximum(1 - turnovers / substeps, 0) ** substeps
-    settled = (log.of_run(_CONDENSER, at_end=True) - old_water * log.of_run(_CONDENSER)) / (1 - old_water)
+    settled = (log.of_run(CONDENSER, at_end=True) - old_water * log.of_run(CONDENSER)) / (1 - old_water)
     return settled - heat / (CP * flow)
 
 
-def _cooling(log: Log) -> np.ndarray:
+def logged_cooling(log: Log) -> np.ndarray:
+    if "cooling" in log.sources and "cooling" not in log.parts:  # derived already
+        return log.need("cooling")
     if log.chosen("cooling") or not any(map(log.chosen, ("flow", "return_temp", "delta_t"))):
         cooling = log.get("cooling")
         if cooling is not None:
@@ -84,18 +153,13 @@ def _cooling(log: Log) -> np.ndarray:
         raise Missing(f"{log.table.path}: has no column for flow. Choose one with --column flow=HEADER:UNIT.")
     if log.chosen("delta_t") or log.get("return_temp") is None:
         return log.derive("cooling", CP * flow * log.need("delta_t", " or return_temp"), "flow and delta_t")
-    fall = log.need("return_temp") - log.need(_SUPPLY)
+    fall = log.need("return_temp") - log.need(SUPPLY)
     return log.derive("cooling", CP * flow * fall, "flow, return_temp and supply_temp")
-
-
-def _loading(chiller: Chiller, rows: Rows) -> np.ndarray:
-    """Each row's cooling over what the machine could make."""
-    return evaluator(lambda it, cooling, **temps: cooling / it.available_cooling(*temps.values()), rows)(chiller)
 
 
 def _sizes(chiller: Chiller, rows: Rows, notes: list[str], stated: bool) -> dict[str, float]:
     """A log shows only a lower bound of the capacity, so that changes only where the log contradicts it."""
-    most = float(np.percentile(_loading(chiller, rows), 99))
+    most = float(np.percentile(loading(chiller, rows), 99))
     seen = f"One machine makes up to {most:.0%} of its capacity of {chiller.capacity:,.0f} kW in the log"
     remedy = 'Give its rating as in --set "capacity=800 ton".'
     if most > 1.1 and not stated:
@@ -111,110 +175,17 @@ def _sizes(chiller: Chiller, rows: Rows, notes: list[str], stated: bool) -> dict
     return {}
 
 
-def _obstacles(rows: Rows) -> tuple[str, str]:
-    return too_steady(_SUPPLY, rows[_SUPPLY], 1.5), too_steady(_CONDENSER, rows[_CONDENSER], 3.0)
-
-
-def _grid(*axes: Any) -> dict[str, np.ndarray]:
-    points = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
-    return dict(zip(("cooling", _SUPPLY, _CONDENSER), points, strict=True))
-
-
 def _plain_plan(chiller: Chiller, rows: Rows) -> Plan:
     """For the paper's chiller and users' own, whose parameters are plain numbers."""
     parameters, loads = own_parameters(chiller, Chiller), [0.1 * chiller.capacity, chiller.capacity]
     if isinstance(chiller, ChillerBank):
-        supply, condenser = _obstacles(rows)
-        obstacles = {"beta2": "", "beta1": condenser, "beta3": supply or condenser}
+        supply, condenser = obstacles(rows)
+        reasons = {"beta2": "", "beta1": condenser, "beta3": supply or condenser}
         sizes = {"beta2": 2.5e-3, "beta1": 0.5, "beta3": 0.15}  # for each kW of capacity
-        betas = [free(chiller, name, sizes[name] * chiller.capacity, why) for name, why in obstacles.items()]
+        betas = [free(chiller, name, sizes[name] * chiller.capacity, why) for name, why in reasons.items()]
         parameters, loads = betas + own_parameters(chiller, ChillerBank), [0.0]
-    coldest = min(float(np.percentile(rows[_CONDENSER], 1)), 25.0)
+    coldest = min(float(np.percentile(rows[CONDENSER], 1)), 25.0)
     supplies = chiller.min_supply_temp, chiller.setpoint
-    power = evaluator(_power, _grid(loads, supplies, (coldest, chiller.max_condenser_temp)))
+    power = evaluator(_power, grid(loads, supplies, (coldest, chiller.max_condenser_temp)))
     usual = np.median(rows["cooling"]) / 6
     return Plan(parameters, margins=lambda trial: power(trial) / usual - 0.005)
-
-
-def _eir_plan(chiller: EIRChiller, rows: Rows, notes: list[str]) -> Plan:
-    """`cop` carries the level, so each curve keeps its value at the reference point."""
-    supply, condenser = _obstacles(rows)
-    part_load = _loading(chiller, rows) * chiller.max_part_load
-    load = too_steady("cooling", part_load, 0.15 * float(np.median(part_load)))
-    low, high = (float(value) for value in np.percentile(part_load, [1, 99]))
-    reference = chiller.reference_supply_temp, chiller.reference_condenser_temp
-    bounds = (
-        *_span(rows[_SUPPLY], chiller.eir_curve_range[:2] if supply else (reference[0] - 2, reference[0] + 2)),
-        *_span(rows[_CONDENSER], chiller.eir_curve_range[2:] if condenser else (reference[1], reference[1] + 3)),
-    )
-    fixed: dict[str, Any] = {"eir_curve_range": bounds}
-    least, most = chiller.part_load_curve_range
-    if np.median(part_load) < max(chiller.min_part_load, chiller.min_unloading, least) * 1.5:
-        floor = float(f"{0.9 * low:.2g}")
-        fixed |= {key: min(getattr(chiller, key), floor) for key in ("min_part_load", "min_unloading")}
-        least = min(least, floor)
-        notes.append("Much of the log is near or below the least part load, so that is lowered to cover it.")
-    fixed["part_load_curve_range"] = least, max(most, round(high, 2))
-    surface, shares = chiller.eir_coefficients, (*chiller.part_load_curve, 0.0)[: max(3, len(chiller.part_load_curve))]
-    unclamped = altered(chiller, {"clamp": False})
-
-    def changes(values: Values) -> dict[str, Any]:
-        eir = [values.get(f"eir_curve[{index}]", value) for index, value in enumerate(surface)]
-        before, after = (unclamped.surface(tuple(curve), bounds, *reference) for curve in (surface, eir))
-        eir[0] += before - after
-        share = [values.get(f"part_load_curve[{index}]", value) for index, value in enumerate(shares)]
-        share[1] += sum(shares) - sum(share)
-        plain = {name: value for name, value in values.items() if "[" not in name}
-        return fixed | plain | {"eir_curve": tuple(eir), "part_load_curve": tuple(share)}
-
-    def term(index: int, size: float, obstacle: str) -> Free:
-        return Free(f"eir_curve[{index}]", surface[index], size, obstacle=obstacle)
-
-    bends = [Free(f"part_load_curve[{index}]", value, 0.4, obstacle=load) for index, value in enumerate(shares)]
-    parameters = [
-        free(chiller, "cop"),
-        bends[0],
-        term(3, 0.02, condenser),
-        *bends[2:],
-        term(1, 0.02, supply),
-        term(4, 1e-3, condenser),
-        term(5, 1e-3, supply or condenser),
-        term(2, 2e-3, supply),
-        *own_parameters(chiller, EIRChiller),
-        Free("capacity_curve", 0.0, 1.0, obstacle="a log of power does not show what more the machine could make"),
-    ]
-    return Plan(
-        parameters,
-        lambda values: changes({name: value for name, value in values.items() if name != "capacity_curve"}),
-        _eir_margins(chiller, bounds, high, float(np.percentile(rows[_CONDENSER], 99))),
-    )
-
-
-def _span(logged: np.ndarray, also: tuple[float, ...]) -> tuple[float, float]:
-    low, high = np.percentile(logged, [1, 99]).tolist()
-    return round(min(low - 2, also[0]), 1), round(max(high + 2, also[1]), 1)
-
-
-def _eir_margins(
-    chiller: EIRChiller, bounds: tuple[float, ...], most_load: float, warmest: float
-) -> Callable[[EIRChiller], np.ndarray]:
-    """Power stays above Carnot's. Beyond the log, it does not fall as the load or the condenser temperature rises."""
-    loads = np.linspace(max(chiller.min_part_load, 0.01), chiller.max_part_load, 12)
-    condensers = np.linspace(bounds[2], bounds[3], 9)
-    grid = _grid(loads, np.linspace(bounds[0], bounds[1], 5), condensers)
-
-    def per_cooling(trial: EIRChiller, cooling: Any, **temps: Any) -> Any:
-        cooling = cooling * trial.full_load_cooling(*temps.values())
-        return trial.power(cooling, *temps.values()) / cooling
-
-    evaluate = evaluator(per_cooling, grid)
-    carnot = np.maximum((grid[_CONDENSER] - grid[_SUPPLY]) / (grid[_SUPPLY] + KELVIN), 0) + 0.005
-
-    def margins(trial: EIRChiller) -> np.ndarray:
-        ratio = evaluate(trial)
-        cube = ratio.reshape(len(loads), -1, len(condensers))
-        with_load = np.diff(cube * loads[:, None, None], axis=0)[loads[:-1] > most_load]
-        with_condenser = np.diff(cube[-1])[:, condensers[:-1] > warmest]
-        return np.concatenate([ratio - carnot, with_load.ravel() + 1e-12, with_condenser.ravel() + 1e-12])
-
-    return margins

@@ -1,5 +1,6 @@
 """One fitted equation, and its scores."""
 
+import math
 from collections.abc import Mapping
 
 import attrs
@@ -31,8 +32,15 @@ class Fit:
         """The mean of measured less predicted over the mean, on all held-out rows."""
         return self._scores(self.predicted)[1]
 
+    @property
+    def prior_scores(self) -> tuple[float, float]:
+        """CV(RMSE) and NMBE before the fit."""
+        return self._scores(self.prior)
+
     def _scores(self, predicted: np.ndarray, with_outliers: bool = True) -> tuple[float, float]:
         rows = (np.arange(len(predicted)) >= self.training_rows) & (with_outliers | ~self.outliers)
+        if not rows.any():  # a machine that stood idle through a plant's held-out days
+            return math.nan, math.nan
         errors = (self.measured - predicted)[rows] / self.measured[rows].mean()
         return float(np.sqrt(np.mean(errors**2))), float(errors.mean())
 
@@ -41,8 +49,10 @@ class Fit:
         lines = [
             f"{self.quantity}: fitted on the first {self.training_rows:,} rows, scored on the last {len(held_out):,}",
             f"  Held out: {scores(self.cv_rmse, self.nmbe)}",
-            f"  Before the fit: {scores(*self._scores(self.prior))}",
+            f"  Before the fit: {scores(*self.prior_scores)}",
         ]
+        if not len(held_out):
+            lines[1:] = ["  It has no usable row in the held-out days, so it has no score"]
         if self.outliers.any():
             lines.append(f"  Outliers: {self.outliers.sum():,} rows, of which {held_out.sum():,} are in those scores")
         if held_out.any() and not held_out.all():

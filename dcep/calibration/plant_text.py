@@ -1,4 +1,4 @@
-"""A plant file with one component's values changed, and all else as its author wrote it."""
+"""A plant file with some values changed, and all else as its author wrote it."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -18,25 +18,35 @@ _DEFAULTS: dict[str, Callable[[Any], Any]] = {
     "eir_curve": lambda chiller: chiller.eir_coefficients,
     "fan_power": fan_power,
     "design_flow": lambda chiller: chiller.rated_flow,
+    "max_flow": lambda pump: getattr(pump, "most_flow", 1e6),
 }
 
 
-def rewritten(layout: Layout, name: str, changes: Mapping[str, Any], folder: Path, remark: str) -> str:
-    """The text of a plant file for `folder`. A plant that was made or changed in Python has no comments to keep."""
+def rewritten(
+    layout: Layout, fitted: Layout, changes: Mapping[str, Mapping[str, Any]], remarks: Mapping[str, str], folder: Path
+) -> str:
+    """The text of a plant file for `folder`, with `changes` and their `remarks` by component.
+
+    A plant that was made or changed in Python has no comments to keep.
+    """
     source, groups = Path(layout.source.name), layout.groups if layout.source.lines else {}
     text = read_text(source, MAX_BYTES) if layout.source.lines else tomlkit.dumps(layout.to_dict())
     document: Any = tomlkit.parse(text)
     tables = document["components"]
-    owner = next((group for group, copies in groups.items() if name in copies), name)
-    for each in [owner] if owner in tables else layout.members(name):
-        _detach_followers(tables, each)
-        for key, value in changes.items():
-            if owner == name:
-                tables[each].get("each", {}).pop(key, None)
-                _put(tables[each], key, value, remark)
-            else:
-                values = [value if copy == name else _current(layout, copy, key) for copy in groups[owner]]
-                _put_each(tables[each], key, values)
+    for name, values in changes.items():
+        owner = next((group for group, copies in groups.items() if name in copies), name)
+        for each in [owner] if owner in tables else layout.members(name):
+            _detach_followers(tables, each)
+            for key, value in values.items():
+                if owner == name:
+                    tables[each].get("each", {}).pop(key, None)
+                    _put(tables[each], key, value, remarks[name])
+                else:
+                    _put_each(tables[each], key, [_current(fitted, copy, key) for copy in groups[owner]])
+    if fitted.covered != layout.covered:
+        document.pop("covered", None)
+        document["covered"] = {name: list(ends) for name, ends in fitted.covered.items()}
+        document["covered"].comment("by the log; kW and kg/s are for each running machine")
     if source.parent.resolve() != folder.resolve():
         for table in tables.values():
             if "idf" in table:

@@ -1,7 +1,7 @@
 """The page that shows a calibration. It needs no network."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import plotly.graph_objects as go
@@ -13,11 +13,12 @@ _MOST_POINTS = 10_000
 _MEASURED, _TRAINED, _HELD_OUT = "#9aa0a6", "#0072b2", "#d55e00"
 
 
-def page(title: str, report: str, fits: Sequence[Fit]) -> str:
+def page(title: str, report: str, fits: Mapping[str, Fit]) -> str:
     """The user's words are only in escaped text, never in a figure, whose labels would take them as markup."""
     figures = [
-        _figure(fit).to_html(full_html=False, include_plotlyjs=not index, div_id=fit.quantity)
-        for index, fit in enumerate(fits)
+        f"<h2>{html.escape(heading)}</h2>"
+        + _figure(fit).to_html(full_html=False, include_plotlyjs=not index, div_id=f"fit{index}")
+        for index, (heading, fit) in enumerate(fits.items())
     ]
     return (
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{html.escape(title)}</title>'
@@ -44,7 +45,7 @@ def _figure(fit: Fit) -> go.Figure:
     ends = np.percentile(fit.measured, [0, 99.9])
     diagonal = go.Scatter(x=ends, y=ends, mode="lines", line={"color": "black", "width": 1}, showlegend=False)
     figure.add_trace(diagonal, row=1, col=2)
-    title = f"{fit.quantity}: held-out CV(RMSE) {fit.cv_rmse:.2%}, NMBE {fit.nmbe:+.2%}"
+    title = f"Held-out CV(RMSE) {fit.cv_rmse:.2%}, NMBE {fit.nmbe:+.2%}" if np.isfinite(fit.nmbe) else "None held out"
     return figure.update_layout(
         template="plotly_white",
         height=460,

@@ -20,7 +20,8 @@ def _power(pump: Pump | CurvePump, flow: Any) -> Any:
 def pump_power(pump: Pump | CurvePump, log: Log) -> Problem:
     power, full = log.need("power"), pump.design_flow if isinstance(pump, Pump) else pump.max_flow
     key = "design_flow" if isinstance(pump, Pump) else "max_flow"
-    flow = None if log.chosen("speed") and not log.chosen("flow") else log.get("flow")
+    by_speed = log.chosen("speed") and not log.chosen("flow") and "flow" not in log.sources
+    flow = None if by_speed else log.get("flow")
     if flow is None:
         speed = log.need("speed", " or flow")
         if full is None:

@@ -34,15 +34,22 @@ def usable_rows(problem: Problem, log: Log) -> np.ndarray:
     return np.flatnonzero(keep)
 
 
+def repeats(
+    values: np.ndarray, rows: np.ndarray, clock: np.ndarray | None, least: np.timedelta64 = _STUCK_TIME
+) -> list[np.ndarray]:
+    """The long stretches of `rows` in which a sensor repeats one value."""
+    return [
+        stretch
+        for stretch in np.split(rows, np.flatnonzero(np.diff(values[rows])) + 1)
+        if len(stretch) >= (2 * _STUCK_ROWS if clock is None else _STUCK_ROWS)
+        and (clock is None or np.median(np.diff(clock[stretch])) * len(stretch) >= least)
+    ]
+
+
 def _stuck(name: str, problem: Problem, log: Log, rows: np.ndarray) -> np.ndarray:
     """The rows to leave out because a sensor repeats one value for hours."""
     values = log.sensors[name]
-    stretches = [
-        stretch
-        for stretch in np.split(rows, np.flatnonzero(np.diff(values[rows])) + 1)
-        if len(stretch) >= (2 * _STUCK_ROWS if log.clock is None else _STUCK_ROWS)
-        and (log.clock is None or np.median(np.diff(log.clock[stretch])) * len(stretch) >= _STUCK_TIME)
-    ]
+    stretches = repeats(values, rows, log.clock)
     if name == "power" or (name == "flow" and list(problem.inputs) == ["flow"]):
         # A machine at a fixed speed holds both its power and its flow, so one is stuck only if the other moves.
         other = next(iter(problem.inputs.values())) if name == "power" else problem.measured
@@ -50,7 +57,7 @@ def _stuck(name: str, problem: Problem, log: Log, rows: np.ndarray) -> np.ndarra
     if not stretches:
         return rows[:0]
     stuck, longest = np.concatenate(stretches), max(stretches, key=len)
-    regulated = name == "supply_temp" or (name == "flow" and len(problem.inputs) > 1)
+    regulated = name in ("supply_temp", "condenser_flow") or (name == "flow" and len(problem.inputs) > 1)
     kept = name != "power" and (regulated or len(stuck) > 0.8 * len(rows))
     note = (
         f"{log.sources[name]} looks stuck in {len(stuck):,} rows ({len(stuck) / len(rows):.0%} of those running), "

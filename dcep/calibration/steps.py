@@ -1,41 +1,17 @@
 """From a plant and a log to a calibration."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import attrs
-import numpy as np
-
-from dcep.calibration.chillers import chiller_power
-from dcep.calibration.estimation import estimate, scatter
-from dcep.calibration.fit import Fit
+from dcep.calibration.component import FITTABLE, fit_component, quantities_of
 from dcep.calibration.log import Log, Missing
-from dcep.calibration.problem import Problem, altered, evaluator
-from dcep.calibration.pumps import pump_power
 from dcep.calibration.result import Calibration
-from dcep.calibration.screening import usable_rows
-from dcep.calibration.towers import tower_heat, tower_power
-from dcep.readers.tables import vocabulary
+from dcep.calibration.whole.steps import calibrate_plant
 from dcep.readers.tables.table import read_table
 from dcep_assembly.description.layout import given_values
 from dcep_assembly.plant import Plant, load_plant
-from dcep_components.base.component import Component
 from dcep_components.base.errors import InputError, suggest
-from dcep_components.base.parameters import ParameterError
-from dcep_components.chillers.chiller import Chiller
-from dcep_components.distribution.curve_pump import CurvePump
-from dcep_components.distribution.pump import Pump
-from dcep_components.towers.cooling_tower import CoolingTower
-from dcep_components.towers.curve_tower import CurveTower
-
-_FITTABLE = (Chiller, Pump, CurvePump, CoolingTower, CurveTower)
-_TRAINING_SHARE = 0.8
-_MOST_ROWS = 20_000  # more add time, but no precision that a plant model could use
-_OUTLIER = 5.0  # standard deviations
-_SUSPECT_RATIO = 10
-_POOR_CV_RMSE, _POOR_NMBE = 0.15, 0.05
 
 
 def calibrate(
@@ -45,34 +21,27 @@ def calibrate(
     *,
     known: Mapping[str, Any] | None = None,
     **options: Any,
-) -> Calibration:
+) -> Any:
     """Fits a chiller, pump or tower to the first 80% of a log's running rows, and scores it on the rest.
 
+    The component "all" fits all that the log can identify, and scores the whole plant on the last fifth of its days.
     `known` holds parameters to set and not to fit, as in `{"capacity": "800 ton"}`. The other keywords are those of
-    every table, such as `columns={"cooling": "Load:ton"}`.
+    every table, such as `columns={"cooling": "Load:ton"}`. With "all", a key may begin with a component's name.
     """
     plant = plant if isinstance(plant, Plant) else load_plant(plant)
+    if component == "all" and not plant.layout.members(component):
+        return calibrate_plant(plant, read_table(log, **options), dict(known or {}))
     member, known = _member(plant, component), dict(known or {})
     original = plant.components[member]
     prior = plant.layout.changed({f"{member}.{key}": value for key, value in known.items()}).components[member]
-    quantities, recipes = _recipes(prior, plant, set(known))
-    readings = Log.of(read_table(log, **options), quantities, member)
+    readings = Log.of(read_table(log, **options), quantities_of(prior), member)
     if member != component:
         readings.notes.append(f"The log is taken to be of one copy of '{component}', and the fit applies to all.")
-    fitted, fits, missing = prior, [], {}
-    for target, recipe in recipes.items():
-        try:
-            with np.errstate(divide="ignore", invalid="ignore"):  # idle rows, which are counted and left out
-                problem = recipe(readings)
-        except Missing as error:
-            missing[target] = str(error)
-            continue
-        try:
-            fitted, fit = _fit(problem, readings, fitted, set(known))
-        except InputError as error:
-            missing[target] = f"{log}: {target} of '{component}': {error}"
-            continue
-        fits.append(fit)
+    fitted, fits, errors = fit_component(prior, readings, plant, set(known))
+    missing = {
+        target: str(error) if isinstance(error, Missing) else f"{log}: {target} of '{component}': {error}"
+        for target, error in errors.items()
+    }
     if not fits:
         raise InputError("\n".join([*dict.fromkeys(missing.values()), readings.contents()]))
     notes = readings.notes + [f"{target} is not fitted. {why}" for target, why in missing.items()]
@@ -86,78 +55,10 @@ def _member(plant: Plant, name: str) -> str:
     """The component that holds the prior values: the one named, or its first copy."""
     members = plant.layout.members(name)
     names = (*plant.layout.groups, *plant.components)
-    fittable = [each for each in names if isinstance(plant.components[plant.layout.members(each)[0]], _FITTABLE)]
+    fittable = [each for each in names if isinstance(plant.components[plant.layout.members(each)[0]], FITTABLE)]
     if name not in fittable:
         cause = "is not a chiller, pump or tower" if members else "is not a component"
         raise InputError(f"{plant.layout.source.name}: '{name}' {cause}. {suggest(name, fittable)}")
     if any(plant.components[member] != plant.components[members[0]] for member in members):
         raise InputError(f"{plant.layout.source.name}: the copies of '{name}' differ. Name one, such as {members[0]}.")
     return members[0]
-
-
-def _recipes(
-    component: Any, plant: Plant, known: set[str]
-) -> tuple[dict[str, vocabulary.Quantity], dict[str, Callable[[Log], Problem]]]:
-    if isinstance(component, Chiller):
-        return vocabulary.CHILLER, {"power": partial(chiller_power, component, plant=plant, known=known)}
-    if isinstance(component, Pump | CurvePump):
-        return vocabulary.PUMP, {"power": partial(pump_power, component)}
-    return vocabulary.TOWER, {"power": partial(tower_power, component), "heat_rejected": partial(tower_heat, component)}
-
-
-def _fit(problem: Problem, log: Log, prior: Component, known: set[str]) -> tuple[Component, Fit]:
-    rows = usable_rows(problem, log)
-    split = int(_TRAINING_SHARE * len(rows))
-    training = rows[:split]
-    if split > _MOST_ROWS:
-        training = training[np.linspace(0, split - 1, _MOST_ROWS).astype(int)]
-        log.notes.append(f"{problem.target}: the fit uses {_MOST_ROWS:,} of the {split:,} rows, evenly spread.")
-    inputs = {name: values[training] for name, values in problem.inputs.items()}
-    plan, predict = problem.plan(inputs, problem.measured[training]), evaluator(problem.equation, inputs)
-    free = [each for each in plan.free if each.name.partition("[")[0] not in known]
-    priors = {each.name: each.prior for each in plan.free}
-
-    def changes(values: Mapping[str, float]) -> dict[str, Any]:
-        return {key: value for key, value in plan.changes(priors | dict(values)).items() if key not in known}
-
-    found = estimate(
-        free,
-        lambda values: predict(altered(prior, changes(values))),
-        problem.measured[training],
-        lambda values: plan.margins(altered(prior, changes(values))),
-    )
-    moved = {key: value for key, value in changes(found.values).items() if value != getattr(prior, key)}
-    try:
-        fitted = attrs.evolve(prior, **{key: _rounded(value) for key, value in moved.items()})
-    except ParameterError as error:
-        raise InputError(f"no physical parameters fit the log ({error}) Check the columns and units.") from None
-    evaluate = evaluator(problem.equation, {name: values[rows] for name, values in problem.inputs.items()})
-    measured, predicted = problem.measured[rows], evaluate(fitted)
-    # Errors grow with the reading, so an outlier must stand out both in kW and in proportion.
-    errors, outliers = predicted - measured, np.ones(len(rows), bool)
-    for share in (errors / np.median(measured[:split]), errors / np.maximum(np.abs(predicted), 1e-9)):
-        outliers &= np.abs(share) > _OUTLIER * max(scatter(share[:split]), 0.01)
-    fit = Fit(
-        quantity=problem.target,
-        columns={name: source for name, source in log.sources.items() if name in problem.sensors},
-        fitted=tuple(each.name for each in free if each.name not in found.unidentified),
-        unidentified=found.unidentified,
-        times=rows + 1 if log.clock is None else log.clock[rows],
-        measured=measured,
-        predicted=predicted,
-        prior=evaluate(prior),
-        outliers=outliers,
-        training_rows=split,
-    )
-    if found.at_limit or found.constrained:
-        what = ", ".join(found.at_limit) or "the curve"
-        log.notes.append(f"{problem.target}: {what} stopped at a physical limit, which the log alone would pass.")
-    if (ratio := np.median(fit.prior / measured)) > _SUSPECT_RATIO or 0 < ratio < 1 / _SUSPECT_RATIO:
-        log.notes.append(f"{problem.target}: the plant file gave {ratio:.3g} times the log. Check the log's units.")
-    if fit.cv_rmse > _POOR_CV_RMSE or abs(fit.nmbe) > _POOR_NMBE:
-        log.notes.append(f"{problem.target}: the held-out rows are fitted poorly. See the plot before you rely on it.")
-    return fitted, fit
-
-
-def _rounded(value: Any) -> Any:
-    return tuple(map(_rounded, value)) if isinstance(value, tuple) else float(f"{value:.7g}")

@@ -58,6 +58,13 @@ CHILLER = {
     "flow": Quantity("kg/s", (_all(_FLOW, _CHILLED), _all(_FLOW)), _all(f"{_CONDENSER}|{_TOWER}|air")),
     "return_temp": _water(_all(_CHILLED, f"return|{_IN}"), r"\b(?:t ?chwr|chwrt?|echwt?)\b", r"^return (?:water )?te"),
     "delta_t": Quantity("K", (r"^(?:chw )?(?:delta ?(?:t|chw)|dt)\b",), limits=(-30.0, 30.0)),
+    "dry_bulb": Quantity(
+        "degC",
+        (r"dry ?bulb|\b(?:t ?db|dbt?|oat)\b", r"\b(?:outside|outdoor|ambient|oa)(?: air)? ?temp"),
+        limits=(-70.0, 60.0),
+    ),
+    "condenser_leaving_temp": _water(*_WARM_CONDENSER),
+    "condenser_flow": Quantity("kg/s", (_all(_FLOW, f"{_CONDENSER}|{_TOWER}"),), _all("air")),
 }
 PUMP = {
     "power": _power(_PUMP, f"{_CHILLER}|{_TOWER}"),
@@ -82,6 +89,17 @@ TOWER = {
     ),
     "wet_bulb": Quantity("degC", (r"wet ?bulb(?! globe)|\b(?:t ?wb|wbt?)\b",), limits=(-50.0, 40.0)),
 }
+# In the log of a whole plant, a meter or a drive belongs to the equipment that its header names.
+ROLES = {
+    "chiller": _all(_CHILLER),
+    "tower": _all(_TOWER),
+    "primary pump": _all(r"p?chw?p\d*") + "|" + _all("pumps?", f"{_CHILLED}|primary") + r"(?!.*\bsecondary\b)",
+    "secondary pump": _all(r"chs|s(?:chw?)?p\d+|schw?p") + "|" + _all("pumps?", "secondary|distribution"),
+    "condenser pump": _all(r"c[dw]p\d*|cdwp\d*|cds") + "|" + _all("pumps?", _CONDENSER),
+}
+STATUS = Quantity("1", (r"^(?:ch|chiller|ct|cell|tower|fan) ?\d+\w?$", _all("status|on|run")), r"hours|amp|\btime")
+ANY_POWER = Quantity("kW", (_all(_POWER),), _all(_NOT_POWER))
+TOTAL_POWER = Quantity("kW", (_all(_POWER, "tot|total|plant"),), _all(f"{_NOT_POWER}|{_CHILLER}|{_PUMP}|{_TOWER}|site"))
 
 NOT_A_READING = re.compile(r"\b(?:percent|pct|flag|quality|status|source|currency|units?|set ?point|water temp\w*)\b")
 PLAIN_WORDS = re.compile(

@@ -1,0 +1,87 @@
+"""The flows, setpoints and limits of a plant file that its log contradicts. A replay would stumble over each."""
+
+from typing import Any
+
+import numpy as np
+
+from dcep.calibration.log import Log
+from dcep.calibration.whole.chilled import chiller_of
+from dcep.calibration.whole.meters import CHILLER, TOWER, Unit
+from dcep.calibration.whole.readings import Readings
+from dcep_components.base.water import OVERFLOW
+from dcep_components.chillers.chiller import Chiller
+
+_FEWEST = 24  # rows
+_STEADY = 0.1  # a constant flow's 10th and 90th centile lie this near its median
+
+
+def contradicted(readings: Readings, unit: Unit) -> dict[str, Any]:
+    """New values for a unit's parameters, from the training rows."""
+    part: Any = readings.plant.components[unit.members[0]]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if unit.role == CHILLER:
+            found = {} if unit.guessed else _chiller(chiller_of(readings.plant, unit), unit.log)
+        else:
+            found = (_tower if unit.role == TOWER else _pump)(part, unit.log) if unit.role else {}
+    return {key: float(f"{value:.4g}") for key, value in found.items()}
+
+
+def _centiles(log: Log, name: str, working: Any, per: Any = 1.0) -> np.ndarray | None:
+    """The 1st, 10th, 50th, 90th and 99th."""
+    values = log.find(name)
+    values = np.zeros(0) if values is None else (values / per)[log.training & working & np.isfinite(values / per)]
+    return np.percentile(values, [1, 10, 50, 90, 99]) if len(values) >= _FEWEST else None
+
+
+def _chiller(chiller: Chiller, log: Log) -> dict[str, float]:
+    running, found = log.need("running"), {}
+    working, rated = (running > 0) & (log.need("cooling") > 0), chiller.rated_flow
+    if (flow := _centiles(log, "flow", working, running)) is not None and flow[0] >= 0 and flow[2] > 0:
+        if chiller.variable_flow:
+            rated = flow[3] if flow[4] > chiller.max_flow_ratio * rated else rated
+            found |= {"min_flow_ratio": 0.95 * flow[0] / rated} if flow[0] < chiller.min_flow_ratio * rated else {}
+        elif flow[3] - flow[1] < 2 * _STEADY * flow[2] and abs(flow[2] / rated - 1) > 0.02:
+            rated = flow[2]
+    found |= {"design_flow": rated} if rated != chiller.rated_flow else {}
+    if chiller.water_cooled:
+        design = chiller.rated_condenser_flow
+        flow = _centiles(log, "condenser_flow", working, running if chiller.isolated_condenser else chiller.count)
+        design = flow[3] if flow is not None and flow[4] > OVERFLOW * design * 1.001 else design
+        if abs(design / rated / chiller.condenser_flow_ratio - 1) > 1e-3:
+            found["condenser_flow_ratio"] = design / rated
+        if flow is not None and 0 < flow[0] < chiller.min_condenser_flow_ratio * design * 0.999:
+            found["min_condenser_flow_ratio"] = 0.95 * flow[0] / design * (1 if chiller.isolated_condenser else 0)
+        leaving = _centiles(log, "condenser_leaving_temp", working)
+        if leaving is not None and leaving[4] > chiller.max_condenser_temp:
+            found["max_condenser_temp"] = np.ceil(leaving[4] + 1)
+    if (supply := _centiles(log, "supply_temp", working)) is not None:
+        if abs(supply[2] - chiller.setpoint) > 0.1 and not (chiller.settable_setpoint and log.prefix):
+            found["setpoint"] = round(supply[2], 1)
+        found |= {"min_supply_temp": np.floor(supply[1] - 0.1)} if supply[1] < chiller.min_supply_temp - 0.01 else {}
+        found |= {"max_supply_temp": np.ceil(supply[3] + 0.1)} if supply[3] > chiller.max_supply_temp + 0.01 else {}
+        if "setpoint" in found:
+            limits = (found.get(key, getattr(chiller, key)) for key in ("min_supply_temp", "max_supply_temp"))
+            found["setpoint"] = np.clip(found["setpoint"], *limits)
+    return found
+
+
+def _tower(tower: Any, log: Log) -> dict[str, float]:
+    found, flows = {}, log.find("flow")
+    wet = np.zeros(len(log), bool) if flows is None else flows > 0
+    if (flow := _centiles(log, "flow", wet)) is not None and flow[4] > OVERFLOW * tower.design_flow * 1.001:
+        found["design_flow"] = flow[3] if flow[4] < OVERFLOW * flow[3] else flow[4]
+    if (cold := _centiles(log, "supply_temp", wet)) is not None and cold[1] < tower.setpoint - 0.5 and not log.prefix:
+        found["setpoint"] = max(np.floor(cold[0]) - 1, 0)
+    return found
+
+
+def _pump(pump: Any, log: Log) -> dict[str, float]:
+    flows = log.find("flow")
+    if flows is None or (flow := _centiles(log, "flow", flows > 0)) is None:
+        return {}
+    most = getattr(pump, "most_flow", pump.max_flow)
+    found = {"max_flow": 1.1 * flow[4]} if most and flow[4] > most * 1.001 else {}
+    stops = (flows[log.training] == 0).sum() >= _FEWEST
+    if pump.min_flow and (stops or flow[0] < pump.min_flow * 0.999):
+        found["min_flow"] = 0.0 if stops else 0.95 * flow[0]
+    return found
