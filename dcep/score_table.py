@@ -15,6 +15,10 @@ _COLUMNS = (
     ("starts", "starts", ","),
     ("peak_kW", "peak kW", ",.0f"),
     ("kw_per_ton", "kW/ton", ".3f"),
+    ("site_peak_kW", "site peak kW", ",.0f"),
+    ("carbon_kg", "carbon kg", ",.0f"),
+    ("cap_misses", "over cap", ","),
+    ("reserve_misses", "under reserve", ","),
 )
 
 
@@ -33,7 +37,7 @@ def score_cells(summaries: Summaries) -> list[list[str]]:
 
 
 def score_rows(summaries: Summaries) -> list[list[str]]:
-    """A header, then a row for each controller. Unmet load costs nothing, so rows with too much are marked."""
+    """A header, then a row for each controller. Rows with too much unmet load are marked."""
     if all(map(meets_load, summaries.values())):
         labels = [["controller"], *([name] for name in summaries)]
     else:
@@ -45,8 +49,12 @@ def score_rows(summaries: Summaries) -> list[list[str]]:
 def bill_rows(summaries: Summaries) -> list[list[str]]:
     """A header, then each controller's bill under a tariff, item by item."""
     items = {name: summary["itemised_bill"]["items"] for name, summary in summaries.items()}
-    header = ["controller", *(item.replace("_", " ") for item in next(iter(items.values())))]
-    return [header, *([name, *(f"{amount:,.2f}" for amount in bill.values())] for name, bill in items.items())]
+    for name, summary in summaries.items():
+        bought = {what: part["cost"] for what, part in summary.get("purchases", {}).items() if what != "electricity"}
+        items[name] = items[name] | bought
+    kinds = list(dict.fromkeys(item for bill in items.values() for item in bill))
+    header = ["controller", *(item.replace("_", " ") for item in kinds)]
+    return [header, *([name, *(f"{bill.get(item, 0.0):z,.2f}" for item in kinds)] for name, bill in items.items())]
 
 
 def warning_lines(summaries: Summaries) -> list[str]:

@@ -15,6 +15,7 @@ from dcep_components.base.errors import InputError
 from dcep_control.registry import LEARNERS, NAMES, check_settings, make_controller
 from dcep_control.rules.diagnosis import layout_doubts
 from dcep_control.rules.roles import UnsuitablePlantError
+from dcep_control.running.conditions import check_columns
 from dcep_control.running.controller import Context, Controller, Forecast, Progress, quietly
 from dcep_control.running.loop import check_fit, prepared, run_loop
 from dcep_control.running.policy import Policy
@@ -120,6 +121,7 @@ def compare(
     plant.initial_state(initial)  # before any long work
     training, scenario = _scenarios(plant, train, scenario, checked_seed(seed))
     plant.disturbance_values(scenario.columns)
+    check_columns(plant, scenario)
     forecast = as_scenario(forecast, plant) if isinstance(forecast, str | Path) else forecast
     context = Context(model, as_tariff(tariff), forecast, seed, progress)
     wanted = [name.strip() for name in controllers.split(",")] if isinstance(controllers, str) else controllers

@@ -9,9 +9,11 @@ from dcep.report.folding import group_names
 from dcep.report.page import figure, label, paragraph, subheading, table
 from dcep_assembly.description.faults import listing
 from dcep_assembly.equations.ledger import DELAY, STORED, UNEXPLAINED
+from dcep_assembly.equations.step import POWER
 from dcep_control.running.run import Run
+from dcep_control.site.meter import power_cost
 from dcep_control.site.scenario import PRICE
-from dcep_control.site.tariff_bill import ENERGY, FIXED, FLAT_DEMAND, TIMED_DEMAND, TOP_UP
+from dcep_control.site.tariff_bill import COINCIDENT_DEMAND, ENERGY, EXPORTS, FIXED, FLAT_DEMAND, TIMED_DEMAND, TOP_UP
 
 Amounts = Mapping[str, Mapping[str, float]]  # by controller, then by row
 
@@ -21,6 +23,8 @@ _MOST_BARS = 10
 _CHARGES = {
     FLAT_DEMAND: "Demand charge (monthly peak)",
     TIMED_DEMAND: "Demand charge (time of use)",
+    COINCIDENT_DEMAND: "Demand charge (coincident peak)",
+    EXPORTS: "Exports (whole meter)",
     FIXED: "Fixed charge (whole plant)",
     TOP_UP: "Minimum charge (top-up)",
 }
@@ -42,16 +46,24 @@ def electricity(run: Run) -> dict[str, float]:
 
 
 def costs(run: Run) -> dict[str, float]:
-    """The bill by component, then a tariff's other charges, which belong to no one component."""
-    by_component = _priced(run, run[PRICE])
+    """The bill by component, then a tariff's other charges and other purchases, which belong to no one component."""
+    bought = {
+        f"{what.replace('_', ' ').capitalize()} (bought)": part["cost"]
+        for what, part in run.summary.get("purchases", {}).items()
+        if what != _ELECTRICITY
+    }
+    # Where the meter exports, part of a step's power costs less than the price.
+    power = run[POWER]
+    price = np.divide(power_cost(power, run.scenario.columns), power, out=run[PRICE].copy(), where=power != 0)
+    by_component = _priced(run, price)
     if "itemised_bill" not in run.summary:
-        return by_component
+        return by_component | bought
     items = run.summary["itemised_bill"]["items"]
     # Tiers make the energy charge differ from kWh x price, so it is shared out.
     weights = by_component if sum(by_component.values()) * items[ENERGY] > 0 else electricity(run)
     total = sum(weights.values())
     shares = {name: items[ENERGY] * weight / total if total else 0.0 for name, weight in weights.items()}
-    return shares | {title: items[item] for item, title in _CHARGES.items() if items[item]}
+    return shares | {title: items[item] for item, title in _CHARGES.items() if items.get(item)} | bought
 
 
 def spending(runs: Mapping[str, Run], colours: Mapping[str, str]) -> str:

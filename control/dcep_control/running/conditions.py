@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from dcep_assembly.description.faults import listing
@@ -47,7 +48,20 @@ def check_columns(plant: Plant, scenario: Scenario) -> None:
             cause = f"{column} is below {item.lower:g}, the least that {item.name} can be"
             scenario.refuse(values < item.lower, cause, "Raise it, or let that input go lower")
         elif column.endswith(MIN_LEVEL):
-            _subject(plant, scenario, column, plant.stores, "is not a store")
+            name = _subject(plant, scenario, column, plant.stores, "is not a store")
+            fullest = _fullest(plant, name)
+            cause = f"{column} is above {fullest:.4g}, the fullest that {name} can be"
+            scenario.refuse(values > fullest + 1e-9, cause, "Lower it")
+
+
+def _fullest(plant: Plant, store: str) -> float:
+    """Less than 1 where the level follows one state whose bounds keep it lower, as a tank's heel does."""
+    level = plant.stores[store].level
+    states = [plant.states[symbol.name()] for symbol in ca.symvar(level)]
+    if len(states) != 1 or not np.isfinite(states[0].upper - states[0].lower):
+        return 1.0
+    at = ca.Function("level", [states[0].symbol], [level])
+    return max(float(at(states[0].lower)), float(at(states[0].upper)))
 
 
 def _subject(plant: Plant, scenario: Scenario, column: str, able: Collection[str], unable: str) -> str:

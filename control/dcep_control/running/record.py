@@ -12,6 +12,7 @@ from dcep_assembly.equations.step import POWER
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import suggest
 from dcep_control.running.controller import Context, Controller
+from dcep_control.running.misses import shortfalls
 from dcep_control.site.scenario import Scenario
 from dcep_control.site.tariff import Tariff
 
@@ -81,14 +82,16 @@ class Record:
         """kWh by term and component, positive into the water. The terms add up to zero."""
         return ledger(self.plant, self.states[0], self.states[-1], self.outputs.sum(axis=0))
 
-    @property
-    def named_columns(self) -> dict[str, dict[int, list[str]]]:
-        """The columns of text in a run's CSV: for each, the names that it lists in some rows."""
-        return {
-            "violated_limits": self.violations,
-            "repaired_inputs": self.repairs,
-            "repair_causes": self.repair_causes,
-        }
+    @cached_property
+    def shortfalls(self) -> dict[str, np.ndarray]:
+        """For each cap and reserve of the scenario, by how much each step missed it."""
+        return shortfalls(self.plant, self.scenario.columns, self[POWER], self.states[:-1])
+
+    @cached_property
+    def misses(self) -> dict[int, list[str]]:
+        """The caps and reserves that were missed, by step."""
+        steps = np.flatnonzero(np.any(list(self.shortfalls.values()), axis=0)).tolist()
+        return {step: [name for name, short in self.shortfalls.items() if short[step]] for step in steps}
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each step, naming the limits that it broke and the inputs that were repaired."""
@@ -98,8 +101,10 @@ class Record:
 
     def table(self) -> dict[str, Any]:
         """The columns of `to_frame`."""
+        lists = {"violated_limits": self.violations, "repaired_inputs": self.repairs}
+        lists |= {"repair_causes": self.repair_causes} | ({"missed_limits": self.misses} if self.shortfalls else {})
         named = {
             column: [" ".join(found.get(row, ())) for row in range(len(self.scenario))]
-            for column, found in self.named_columns.items()
+            for column, found in lists.items()
         }
         return {**self.scenario.table(), **self.columns, **named}

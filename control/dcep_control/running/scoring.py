@@ -16,14 +16,15 @@ from dcep_components.chillers.chiller import Chiller
 from dcep_components.distribution.curve_pump import CurvePump
 from dcep_components.distribution.pump import Pump
 from dcep_components.towers.tower import Tower
-from dcep_control.running.conditions import unused_warning
 from dcep_control.running.coverage import coverage_warnings, outside
 from dcep_control.running.record import Record
 from dcep_control.running.service import max_delivered_temp, unpaid_condenser_flow, water_m3
+from dcep_control.running.site_scores import site_scores, site_warnings
 from dcep_control.site.columns import LOAD, PRICE
 from dcep_control.site.meter import power_cost
 
 _NOTABLE_UNMET, _NOTABLE_IMBALANCE, _NOTABLE_SETTLEMENT = 1e-4, 5e-3, 0.03
+_NOTABLE_LEVEL = 0.05
 
 
 def ratio(numerator: float, denominator: float) -> float | None:
@@ -85,6 +86,7 @@ def summarise(run: Record) -> dict[str, Any]:
     }
     if run.plant.layout.covered:
         summary["time_outside"] = float(outside(run).mean())
+    summary |= site_scores(run)
     if bought:
         summary["purchases"] = {"electricity": {"cost": electricity, "kWh": energy}, **bought}
     if itemised:
@@ -123,8 +125,7 @@ def _warnings(run: Record, summary: Mapping[str, Any], settlement: float) -> Ite
     if run.scenario.synthetic:
         yield "The scenario is synthetic: its load, weather and prices were generated, not measured."
     yield from run.scenario.notes
-    if run.unused_columns:
-        yield unused_warning(run.plant, list(run.unused_columns))
+    yield from site_warnings(run)
     yield from stand_ins(run.plant.system.network, run.scenario.columns)
     yield from run.plant.warnings
     yield from unpaid_condenser_flow(run)
@@ -146,6 +147,12 @@ def _warnings(run: Record, summary: Mapping[str, Any], settlement: float) -> Ite
             f"Stored cold ends far from where it began, and settling it at the usual price moves the bill by "
             f"{settlement:+,.2f}. That is an estimate: compare the bills too, or score a longer period."
         )
+    for store, first, last in zip(run.plant.stores.values(), *run.plant.store_levels(run.states[[0, -1]]), strict=True):
+        if store.cold is None and abs(last - first) > _NOTABLE_LEVEL:
+            yield (
+                f"{store.name} went from {first:.0%} to {last:.0%} full. It books no heat, so the settled cost does "
+                "not price that change."
+            )
     if (summary["imbalance_fraction"] or 0) > _NOTABLE_IMBALANCE:
         yield f"A circuit created or lost heat equal to {summary['imbalance_fraction']:.2%} of the cooling delivered."
     if run.violations:

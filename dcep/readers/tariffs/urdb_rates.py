@@ -62,6 +62,23 @@ def read_rates(record: dict[str, Any], field: str, schedules: tuple[str, ...], n
     return Rates(periods, schedule)
 
 
+def read_sell_rates(record: dict[str, Any], notes: list[str]) -> tuple[float, ...]:
+    """What a kWh that is exported earns in each period of a structure that `read_rates` has accepted."""
+    rates = []
+    for period, tiers in enumerate(map(_unwrapped, record.get("energyratestructure", ()))):
+        place, rows = f"energyratestructure[{period}]", tiers if isinstance(tiers, list) else []
+        sells = [number(row["sell"], f"{place}.sell") for row in rows if isinstance(row, dict) and "sell" in row]
+        if len(set(sells)) > 1:
+            notes.append(f"The tiers of {place} have different sell rates. Any exports earn the first.")
+        rates.append(sells[0] if sells else 0.0)
+    return tuple(rates) if any(rates) else ()
+
+
+def _unwrapped(period: Any) -> Any:
+    """The bulk download wraps each list of tiers."""
+    return next(iter(period.values())) if isinstance(period, dict) and len(period) == 1 else period
+
+
 def _period(value: Any, place: str, field: str, count: int) -> int:
     period = number(value, place)
     if not (period.is_integer() and 0 <= period < count):
@@ -100,8 +117,7 @@ def _row(entry: Any, place: str, energy: bool, notes: list[str]) -> _Row:
 
 
 def _tiers(period: Any, place: str, energy: bool, notes: list[str]) -> tuple[Tier, ...]:
-    if isinstance(period, dict) and len(period) == 1:  # The bulk download wraps each list of tiers.
-        (period,) = period.values()
+    period = _unwrapped(period)
     if not isinstance(period, list) or not period:
         raise InputError(f"{place} is scheduled but has no list of tiers. Give it at least one.")
     rows = [_row(entry, f"{place}[{n}]", energy, notes) for n, entry in enumerate(period)]

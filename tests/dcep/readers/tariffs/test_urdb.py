@@ -48,7 +48,7 @@ def year(step, scale):
     return clock, scale * (0.05 + shape) * np.random.default_rng(5).uniform(0.8, 1, len(clock))
 
 
-def assert_agrees_with_pysam(tariff, record, step, scale):
+def assert_agrees_with_pysam(tariff, record, step, scale, **by_hand):
     module = pytest.importorskip("PySAM.Utilityrate5")
     tools = pytest.importorskip("PySAM.UtilityRateTools")
     clock, power = year(step, scale)
@@ -61,7 +61,7 @@ def assert_agrees_with_pysam(tariff, record, step, scale):
     }
     rates |= {name: record[field] for field, name in older.items() if field in record}
     model = module.new()
-    model.ElectricityRates.assign(rates | {"rate_escalation": [0]})
+    model.ElectricityRates.assign(rates | {"rate_escalation": [0]} | by_hand)
     model.Lifetime.assign({"analysis_period": 1, "inflation_rate": 0, "system_use_lifetime_output": 0})
     model.SystemOutput.assign({"gen": [0] * len(power), "degradation": [0]})
     model.Load.assign({"load": power.tolist(), "load_escalation": [0]})
@@ -129,6 +129,73 @@ def test_wrappers_encodings_and_idle_fields_change_nothing(tmp_path):
     assert Tariff.from_dict(json.loads(json.dumps(plain.to_dict(), allow_nan=False))) == plain
 
 
+@pytest.mark.parametrize(
+    ("months", "listed", "earlier"),
+    [
+        (11, [True] * 12, [0] * 12),
+        (3, [True] * 12, [0] * 12),
+        (11, [False] * 5 + [True] * 3 + [False] * 4, [0] * 12),
+        # SAM looks one month too far into the year before, so the peaks that it alone would see are low.
+        (11, [True] * 12, [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1900]),
+    ],
+)
+@pytest.mark.parametrize("tiers", [{}, energy((0.1, "kWh/kW", 200), (0.03, "kWh/kW"))])
+def test_a_ratchet_agrees_with_pysam(tmp_path, months, listed, earlier, tiers):
+    peaks = {f"2017-{month:02}": peak for month, peak in enumerate(earlier, 1)}
+    lookback = {"lookbackpercent": 0.8, "lookbackrange": months, "lookbackmonths": listed, "earlier_peaks": peaks}
+    record = RECORD | tiers | {"demandratestructure": [[{"rate": 0}]] * 2}  # SAM would ratchet these periods too
+    # PySAM's converter bills only 80% of a new peak, so its ratchet is set by hand.
+    bill = assert_agrees_with_pysam(
+        read(tmp_path, record | lookback),
+        record,
+        3600,
+        1500,
+        ur_enable_billing_demand=1,
+        ur_billing_demand_lookback_period=months,
+        ur_billing_demand_lookback_percentages=[[80 * counts, 1] for counts in listed],
+        ur_billing_demand_minimum=0,
+        ur_dc_billing_demand_periods=[[1, 1], [2, 1]],
+        ur_yearzero_usage_peaks=earlier,
+    )
+    assert any(month.billed_kW > month.peak_kW for month in bill.months)
+
+
+def test_a_reactive_power_charge_is_left_out_and_named(tmp_path):
+    record = energy((0.1,)) | {"flatdemandstructure": [[{"rate": 15}]], "demandreactivepowercharge": 0.5}
+    record["energyratestructure"].pop()
+    bill = read(tmp_path, record).bill(np.arange("2024-06-01", "2024-07-01", 3600, "datetime64[s]"), 3600, [100] * 720)
+    assert bill.total == pytest.approx(0.1 * 72_000 + 15 * 100)
+    assert any("reactive power charge (0.5 per kVAR) is left out" in note for note in bill.notes)
+
+
+def test_coincident_charges_sell_rates_and_the_older_ratchet_are_read(tmp_path):
+    more = {
+        "coincidentratestructure": [[{"rate": 0}], [{"rate": 4}]],
+        "coincidentSchedule": AFTERNOONS,
+        "demandratchetpercentage": [0] * 6 + [0.9] * 2 + [0] * 4,
+    }
+    tariff = read(tmp_path, RECORD | more)
+    clock = np.arange("2024-08-01", "2024-10-01", 3600, "datetime64[s]")
+    power = np.where(clock == np.datetime64("2024-08-03T13"), 500, 100)  # on a Saturday
+    august, september = tariff.bill(clock, 3600, power).months
+    assert (august.items["coincident_demand"], september.items["coincident_demand"]) == (2000, 400)
+    assert september.billed_kW == 450 and "check it against the tariff's text" in tariff.notes[0]
+    assert tariff.export_price(clock[11:13]).tolist() == [0.02, 0]
+    assert Tariff.from_dict(json.loads(json.dumps(tariff.to_dict()))) == tariff
+
+
+def test_a_sites_own_keys_come_from_the_record_a_second_file_or_the_caller(tmp_path):
+    own = {"holidays": ["2024-07-04"], "earlier_peaks": {"2024-06": 900}, "market_energy": True}
+    within, beside = read(tmp_path, RECORD | own), read(tmp_path, {"items": [RECORD]} | own)
+    assert read(tmp_path) != within
+    (tmp_path / "site.json").write_text(json.dumps({"tariff": "rate.json"} | own))
+    assert within == beside == read_tariff(tmp_path / "site.json") == read_tariff(tmp_path / "rate.json", **own)
+    assert not read_tariff(tmp_path / "site.json", market_energy=False).market_energy
+    (tmp_path / "site.json").write_text(json.dumps({"tariff": "site.json"}))
+    with pytest.raises(InputError, match="the rates themselves"):
+        read_tariff(tmp_path / "site.json")
+
+
 def test_the_bulk_downloads_spelling(tmp_path):
     bulk = copy.deepcopy(RECORD)
     bulk["rateName"] = bulk.pop("name")
@@ -152,9 +219,19 @@ def test_fuel_window_and_cautions_are_read(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"demandratchetpercentage": [0] * 11 + [0.8], "lookbackPercent": 0.5}, "demandratchetpercentage.*lookbackp"),
-        ({"coincidentratestructure": [[{"rate": 4}]]}, "coincident demand"),
-        ({"demandreactivepowercharge": "0.3"}, "reactive power"),
+        ({"demandratchetpercentage": [0.8] * 12, "lookbackPercent": 0.5, "lookbackrange": 3}, "different ratchets"),
+        ({"lookbackpercent": 0.8}, "no months to look back to"),
+        ({"lookbackpercent": 80, "lookbackrange": 11}, "Give a fraction"),
+        ({"lookbackpercent": 0.8, "lookbackrange": 1e9}, "lookbackrange"),
+        ({"lookbackpercent": 0.8, "lookbackmonths": ["June"] * 12}, "true or false"),
+        ({"coincidentratestructure": [[{"rate": 4}]], "coincidentrateunit": "kVA"}, "coincidentrateunit"),
+        ({"holidays": ["4 July"]}, "holidays holds '4 July'"),
+        ({"holidays": "2024-07-04"}, "not a list"),
+        ({"holiday": ["2024-07-04"]}, "Did you mean 'holidays'"),
+        ({"earlier_peaks": {"2024-13": 900}}, "names the month"),
+        ({"earlier_peaks": {"2024-12": -1}}, "0 or more"),
+        ({"earlier_peaks": [900] * 12}, "kW by month"),
+        ({"market_energy": "yes"}, "true or false"),
         ({"flatdemandunit": "kVA"}, "flatdemandunit .demand in kVA"),
         ({"demandrateunit": "kW daily"}, "demandrateunit"),
         ({"demandunits": "hp"}, "demandunits"),
