@@ -50,9 +50,25 @@ def sweep(
     sheet: tables.SheetOption = None,
     timezone: tables.TimezoneOption = None,
     max_gap: tables.MaxGapOption = None,
+    capital: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=COST", help="Like fixed=50000 or tank.size=150/m3. May be repeated."),
+    ] = None,
+    discount_rate: Annotated[float | None, typer.Option(metavar="FRACTION", help="A year. By default, 0.08.")] = None,
+    life: Annotated[float | None, typer.Option(metavar="YEARS", help="That savings last. By default, 20.")] = None,
+    reference: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PLANT|KEY=V",
+            help="The design that payback is measured against: a plant, or changes like tank=none. By default, PLANT.",
+        ),
+    ] = None,
+    chiller_out: Annotated[
+        bool, typer.Option("--chiller-out", help="Also require the load to be met with the largest chiller out.")
+    ] = False,
 ) -> None:
     """Run variants of a plant with each controller, scenario and seed. Run it again to resume."""
-    from dcep.sweeps.designs import answer, design_rows
+    from dcep.sweeps.designs import answer, design_rows, payback_rows
 
     options.check_folder(out)
     options.keep_sources([*(scenario or ()), train], [out / "sweep.csv"])
@@ -74,11 +90,20 @@ def sweep(
                 scheduler=scheduler,
                 out=out,
                 progress=progress,
+                capital=tables.pairs(capital, "--capital", "KEY=COST") or None,
+                discount_rate=discount_rate,
+                life=life,
+                reference=_reference(reference),
+                chiller_out=chiller_out,
             )
     except KeyboardInterrupt:
         print("Interrupted. Finished cases are kept: run the same command to resume.", file=sys.stderr)
         raise
     print_table(*design_rows(results._designs))
+    appraised, labels = payback_rows(results._designs)
+    if appraised[1:]:
+        print()
+        print_table(appraised, labels)
     print("", *map(printable, answer(results._designs)), sep="\n")
     print_notes(results._warnings())
     cases, failed = len(results._cases), len(results._failures)
@@ -87,6 +112,13 @@ def sweep(
     )
     if failed == cases:
         raise typer.Exit(1)
+
+
+def _reference(given: list[str] | None) -> str | dict[str, Any] | None:
+    if given and len(given) == 1 and ("=" not in given[0] or Path(given[0]).is_file()):
+        return given[0]
+    changes = keyed(given, "--reference")
+    return {key: None if str(value).lower() == "none" else value for key, value in changes.items()} or None
 
 
 def _values(key: str, text: str) -> list[Any]:

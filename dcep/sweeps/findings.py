@@ -1,6 +1,6 @@
 """A sweep's cases as rows, designs and warnings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,11 +8,14 @@ import attrs
 
 from dcep.report.verdict import plant_caveats
 from dcep.score_table import meets_load
-from dcep.sweeps.designs import Design, has_savings
+from dcep.sweeps.designs import SITE_SCORES, UNMET_OUT, Design, best, has_savings
+from dcep.sweeps.grid import Variant
 from dcep.sweeps.jobs import Case, Outcome
+from dcep.sweeps.payback import YEAR, Payback, Terms
 from dcep_assembly.description.faults import listing
 from dcep_assembly.plant import Plant
 from dcep_control.running.scoring import with_savings
+from dcep_control.site.resampling import duration_text
 
 SCORES = (
     *("unmet_fraction", "settled_cost", "bill", "saving", "energy_kWh", "peak_kW", "kw_per_ton", "starts"),
@@ -31,6 +34,8 @@ class Findings:
     notes: Sequence[str]
     reused: int
     _sources: Sequence[tuple[str, str]]
+    _terms: Terms | None = None
+    _reference: Variant | None = None
 
     @cached_property
     def _outcomes(self) -> dict[Case, Outcome]:
@@ -42,10 +47,17 @@ class Findings:
         for cases in rivals.values():
             scores = with_savings({case.controller: found[case] for case in cases})
             found |= zip(cases, scores.values(), strict=True)
+        for case in (case for case in self._cases if case.outage_key and "error" not in found[case]):
+            out = self._stored[case.outage_key]
+            unmet = None if "error" in out else out["unmet_fraction"] or 0.0
+            remarks = [f"With a machine of {case.chiller_out} out, it failed: {out['error']}"] if unmet is None else []
+            found[case] = found[case] | {UNMET_OUT: unmet, "warnings": [*found[case]["warnings"], *remarks]}
         return found
 
     @cached_property
     def _rows(self) -> list[dict[str, Any]]:
+        more = [key for key in (*SITE_SCORES, UNMET_OUT) if any(key in found for found in self._outcomes.values())]
+        appraisals = {(design.variant, design.controller): self._appraisal(design) for design in self._designs}
         return [
             {
                 "variant": case.variant.label,
@@ -58,16 +70,46 @@ class Findings:
                 **{key: outcome.get(key) for key in SCORES},
                 "warnings": " ".join(outcome.get("warnings", ())),
                 "error": " ".join(outcome.get("error", "").splitlines()),
+                **{key: outcome.get(key) for key in more},
+                **appraisals[case.variant, case.controller],
             }
             for case, outcome in self._outcomes.items()
         ]
 
     @cached_property
     def _designs(self) -> list[Design]:
-        grouped: dict[tuple[Any, str], list[Outcome]] = {}
-        for case, outcome in self._outcomes.items():
-            grouped.setdefault((case.variant, case.controller), []).append(outcome)
-        return [Design(variant, name, outcomes, self._max_unmet) for (variant, name), outcomes in grouped.items()]
+        grouped: dict[tuple[Variant, str], list[Case]] = {}
+        for case in self._cases:
+            grouped.setdefault((case.variant, case.controller), []).append(case)
+        return [
+            Design(
+                variant,
+                name,
+                [self._outcomes[case] for case in cases],
+                self._max_unmet,
+                self._payback(cases, grouped[self._reference, name]) if self._reference else None,
+                variant is self._reference,
+            )
+            for (variant, name), cases in grouped.items()
+        ]
+
+    def _payback(self, cases: list[Case], reference: list[Case]) -> Payback | None:
+        """The saving over all the cases' time, as a rate for a year."""
+        if not self._terms or any("error" in self._outcomes[case] for case in reference + cases):
+            return None
+        before, after = (sum(self._outcomes[case]["settled_cost"] for case in group) for group in (reference, cases))
+        yearly = (before - after) * YEAR / sum(case.seconds for case in cases)
+        return self._terms.payback(cases[0].variant, reference[0].variant, yearly)
+
+    @cached_property
+    def _best(self) -> dict[str, Design | None]:
+        return {name: best(self._designs, name) for name in {design.controller for design in self._designs}}
+
+    def _appraisal(self, design: Design) -> dict[str, Any]:
+        if not self._terms:
+            return {}
+        figures = attrs.asdict(design.payback) if design.payback else dict.fromkeys(attrs.fields_dict(Payback))
+        return figures | {"reference": design.is_reference, "best": design is self._best[design.controller]}
 
     @cached_property
     def _failures(self) -> list[dict[str, Any]]:
@@ -96,14 +138,35 @@ class Findings:
         lines, designs, cases = [], f"of {len(self._designs):,} designs", f"of {len(self._cases):,} cases"
         if short := sum(not (design.failures or design.meets_load) for design in self._designs):
             limit = f"more than {100 * self._max_unmet:g}% of the load unmet"
-            lines.append(f"{short:,} {designs} left {limit}. Undelivered cooling costs nothing, so they look cheap.")
+            lines.append(f"{short:,} {designs} left {limit}. They are not ranked.")
         if self._failures:
             first = self._failures[0]
             reason = f"The first ({first['variant']}; {first['controller']}): {first['error']}"
             lines.append(f"{len(self._failures):,} {cases} failed, and their designs are not ranked. {reason}")
         if broken := sum(bool(row["limit_violations"]) for row in self._rows):
             lines.append(f"Limits were violated in {broken:,} {cases}.")
-        lines += [*self.notes, *self._shared_warnings.values(), *plant_caveats(self._plant, has_savings(self._designs))]
+        lines += [
+            *self._payback_warnings(),
+            *self.notes,
+            *self._shared_warnings.values(),
+            *plant_caveats(self._plant, has_savings(self._designs)),
+        ]
         if others := sum(bool(self._own_warnings(outcome)) for outcome in self._outcomes.values()):
             lines.append(f"{others:,} {cases} have warnings of their own, which the report and sweep.csv list.")
-        return [*lines, "Costs are those of electricity. The price of the equipment is not counted."]
+        if self._terms:
+            return [*lines, f"Payback rests on {self._terms.describe()}; and no upkeep, tax or change in prices."]
+        return [*lines, "Costs are those of running the plant. For the price of the equipment, give --capital."]
+
+    def _payback_warnings(self) -> Iterator[str]:
+        references = [design for design in self._designs if design.is_reference]
+        if failed := [design.controller for design in references if design.failures]:
+            yield f"The reference failed under {listing(failed)}, so there is no payback there."
+        if short := [design.controller for design in references if not (design.failures or design.meets_load)]:
+            yield f"The reference does not meet the load under {listing(short)}, so savings are against less cooling."
+        if references:
+            seconds = {case.scenario: case.seconds for case in self._cases if case.key}
+            if sum(seconds.values()) < YEAR - 86_400:
+                yield (
+                    f"Yearly savings are extrapolated from {duration_text(sum(seconds.values()))}, as if the whole "
+                    "year were alike. Load and prices change with the seasons, so score a year before you buy."
+                )

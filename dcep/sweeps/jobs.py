@@ -94,6 +94,9 @@ class Case:
     scenario: str
     seed: int
     key: str = ""
+    seconds: float = 0.0  # that its scenario lasts
+    chiller_out: str = ""  # the component that has one machine out in a second run, and that run's key
+    outage_key: str = ""
 
 
 def unfinished(jobs: Iterable[Job], finished: Iterable[str]) -> list[Job]:

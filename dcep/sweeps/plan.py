@@ -1,5 +1,6 @@
 """From a sweep's arguments to its cases and jobs. Whatever would fail every case is refused here."""
 
+import functools
 import itertools
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from dcep.arguments import ScenarioLike, as_scenario, demo_scenarios
 from dcep.readers import read_scenario
@@ -18,11 +20,14 @@ from dcep_assembly.description.faults import Source
 from dcep_assembly.description.layout import Layout
 from dcep_assembly.plant import Plant, assembled
 from dcep_components.base.errors import InputError
+from dcep_components.chillers.chiller import Chiller
 from dcep_control.registry import LEARNERS, NAMES, load_policy
 from dcep_control.rules.baseline import Baseline
 from dcep_control.rules.roles import UnsuitablePlantError
+from dcep_control.running.conditions import check_columns
 from dcep_control.running.controller import Context, Controller
 from dcep_control.running.policy import Policy
+from dcep_control.site.columns import AVAILABLE, MIN_LEVEL
 from dcep_control.site.resampling import duration_text
 from dcep_control.site.scenario import Scenario
 from dcep_control.site.tariff import Tariff
@@ -72,6 +77,7 @@ def _scenario(given: ScenarioLike, base: Plant) -> Scenario:
     """At its own step, because variants may differ in theirs."""
     scenario = read_scenario(given) if isinstance(given, str | Path) else given
     base.disturbance_values(as_scenario(scenario, base).columns)
+    check_columns(base, scenario)
     return scenario
 
 
@@ -138,29 +144,58 @@ def check_some_can_run(grid: Sequence[Variant], chosen: Mapping[str, Contender],
 
 
 def cases_and_jobs(
-    grid: Sequence[Variant], chosen: Mapping[str, Contender], data: Mapping[int, Conditions], tariff: Tariff | None
+    grid: Sequence[Variant],
+    chosen: Mapping[str, Contender],
+    data: Mapping[int, Conditions],
+    tariff: Tariff | None,
+    base: Layout,
+    chiller_out: bool,
 ) -> tuple[list[Case], list[Job]]:
     """The table's rows in order, and the jobs that would fill them all."""
     count = len(grid) * len(chosen) * sum(len(each.scenarios) for each in data.values())
     if count > MAX_CASES:
         raise InputError(f"{count:,} cases are over the limit of {MAX_CASES:,}. Give fewer values or seeds.")
-    used = {None, *(scenario for each in data.values() for scenario in (each.training, *each.scenarios.values()))}
-    parcels = {scenario: Parcel.of(scenario, "A scenario") for scenario in used}
+    parcel_of = functools.cache(_scenario_parcel)
     prices, code = Parcel.of(tariff, "The tariff"), installation()
     cases, jobs = [], []
     for variant in grid:
-        layout = _plant_parcel(variant.layout) if variant.layout else None
+        if variant.layout is None:
+            rows = ((name, label, seed) for name in chosen for seed, each in data.items() for label in each.scenarios)
+            cases += [Case(variant, *row) for row in rows]
+            continue
+        layout, gone = _plant_parcel(variant.layout), frozenset(base.components.keys() - variant.layout.components)
+        outage = _largest_chiller(variant.layout) if chiller_out else None
         for (name, contender), (seed, each) in itertools.product(chosen.items(), data.items()):
-            if layout is None:
-                cases += [Case(variant, name, scenario, seed) for scenario in each.scenarios]
-                continue
-            training = parcels[each.training if contender.uses_training else None]
-            setup = Setup(layout, contender.parcel, training, prices, seed, code)
-            scenarios = {label: parcels[scenario] for label, scenario in each.scenarios.items()}
-            cases += [Case(variant, name, label, seed, setup.key(parcel)) for label, parcel in scenarios.items()]
-            keyed = [(setup.key(parcel), parcel) for parcel in scenarios.values()]
-            jobs += [Job(setup, dict(keyed))] if contender.learns else [Job(setup, dict([pair])) for pair in keyed]
+            training = parcel_of(each.training if contender.uses_training else None, gone, None)
+            setup, keyed = Setup(layout, contender.parcel, training, prices, seed, code), {}
+            for label, scenario in each.scenarios.items():
+                parcels = [parcel_of(scenario, gone, out) for out in ([None, outage] if outage else [None])]
+                keys = [setup.key(parcel) for parcel in parcels]
+                keyed |= zip(keys, parcels, strict=True)
+                second = (outage[0], keys[1]) if outage else ("", "")
+                cases.append(Case(variant, name, label, seed, keys[0], len(scenario) * scenario.step, *second))
+            jobs += [Job(setup, keyed)] if contender.learns else [Job(setup, dict([pair])) for pair in keyed.items()]
     return cases, jobs
+
+
+def _largest_chiller(layout: Layout) -> tuple[str, int]:
+    """The component with the largest machine, and how many it has left without one."""
+    chillers = {name: unit for name, unit in layout.components.items() if isinstance(unit, Chiller)}
+    if not chillers:
+        raise InputError(f"{layout.name} has no Chiller to take out. Give a scenario with COMPONENT{AVAILABLE}.")
+    name = max(chillers, key=lambda name: chillers[name].capacity)
+    return name, chillers[name].count - 1
+
+
+def _scenario_parcel(scenario: Scenario | None, gone: frozenset[str], outage: tuple[str, int] | None) -> Parcel:
+    """Without the limits of the components that are `gone`, and with an outage throughout."""
+    if scenario and gone:
+        limits = {name + suffix for name in gone for suffix in (AVAILABLE, MIN_LEVEL)}
+        scenario = attrs.evolve(scenario, columns={k: v for k, v in scenario.columns.items() if k not in limits})
+    if scenario and outage:
+        column, left = outage[0] + AVAILABLE, outage[1]
+        scenario = scenario.with_columns(**{column: np.minimum(scenario.columns.get(column, left), left)})
+    return Parcel.of(scenario, "A scenario")
 
 
 def _plant_parcel(layout: Layout) -> Parcel:

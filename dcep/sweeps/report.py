@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from dcep.report import page, schematic
 from dcep.sweeps.chart import chart
-from dcep.sweeps.designs import answer, design_rows
+from dcep.sweeps.designs import answer, design_rows, payback_rows
 from dcep.sweeps.findings import Findings
 
 _MOST_LISTED = 500
@@ -15,12 +15,14 @@ def render(results: Findings) -> str:
     designs, plant = results._designs, results._plant
     keys = list(designs[0].variant.levels)
     rows, text_columns = design_rows(designs)
+    appraised, labels = payback_rows(designs)
+    swept = [design.variant for design in designs if not design.variant.title]
     each = len(designs[0].outcomes)
     pooled = f"Each row stands for {each} cases: unmet load and peak are the worst of them, and the rest their mean."
     produced = [
         ("Plant", plant.layout.source.name),
         *(
-            ("Swept", f"{key} = {', '.join(dict.fromkeys(d.variant.levels[key].label for d in designs))}")
+            ("Swept", f"{key} = {', '.join(dict.fromkeys(variant.levels[key].label for variant in swept))}")
             for key in keys
         ),
         *results._sources,
@@ -32,6 +34,7 @@ def render(results: Findings) -> str:
             *(page.paragraph(line, "lead") for line in answer(designs)),
             page.warnings_box(results._warnings()),
         ),
+        *([page.section("Payback", page.table(appraised, text_columns=labels))] if appraised[1:] else []),
         *_plots(results, keys),
         page.section("The plant before any change", schematic(plant)),
         page.section(
@@ -46,7 +49,7 @@ def render(results: Findings) -> str:
 
 
 def _plots(results: Findings, keys: list[str]) -> list[str]:
-    designs = results._designs
+    designs = [design for design in results._designs if not design.variant.title]
     complete = [design for design in designs if not design.failures]
     if not complete:
         return []

@@ -10,8 +10,9 @@ from dcep.arguments import PlantLike, ScenarioLike, TariffLike, as_plant, as_tar
 from dcep.score_table import MAX_UNMET
 from dcep.studies import ControllerLike, Settings
 from dcep.sweeps.cluster import run_on_cluster
-from dcep.sweeps.grid import variants
+from dcep.sweeps.grid import reference_variant, variants
 from dcep.sweeps.jobs import unfinished
+from dcep.sweeps.payback import checked_terms
 from dcep.sweeps.processes import run_locally
 from dcep.sweeps.store import Store
 from dcep_components.base.errors import InputError
@@ -36,12 +37,21 @@ def sweep(
     scheduler: str | None = None,
     out: str | Path | None = None,
     progress: Progress = quietly,
+    capital: Mapping[str, float | str] | None = None,
+    discount_rate: float | None = None,
+    life: float | None = None,
+    reference: Mapping[str, Any] | PlantLike | None = None,
+    chiller_out: bool = False,
 ) -> "SweepResults":
     """Runs every combination of `values` (keys as in `Plant.replace`) with each controller, scenario and seed.
 
     Each case is what `compare` gives for that variant. A design that leaves more than `max_unmet` of the load unmet in
     any case is never called the cheapest. `workers` limits the cases run at once, and `scheduler` is the address of a
     Dask cluster. With `out`, the folder gets sweep.csv, report.html and each finished case, from which it resumes.
+
+    With `capital`, as in `{"fixed": 50_000, "tank.size": "150/m3"}`, each design is appraised against `reference`:
+    the plant as it is, another plant, or changes to it (`{"tank": None}` leaves one out). `discount_rate` is by
+    default 0.08, and `life` 20 years. With `chiller_out`, a design must also meet the load without its largest chiller.
     """
     # Every worker process imports this module, and has no use for pandas.
     from dcep.sweeps import plan
@@ -53,13 +63,20 @@ def sweep(
         raise InputError(f"{max_unmet!r} cannot limit the unmet load. Give a fraction from 0 to 1, such as 0.001.")
     base, prices = as_plant(plant), as_tariff(tariff)
     grid = variants(base.layout, values)
+    terms = standard = None
+    if capital is not None:
+        standard = reference_variant(base.layout, grid, reference)
+        grid = grid if standard in grid else [standard, *grid]
+        terms = checked_terms(base.layout, grid, capital, discount_rate, life)
+    elif any(given is not None for given in (discount_rate, life, reference)):
+        raise InputError("A discount rate, a life or a reference needs capital costs. Give them with --capital.")
     data = plan.conditions(base, scenarios, train, seeds)
     chosen = plan.contenders(controllers, settings or {}, scenarios is None or train is not None)
-    cases, jobs = plan.cases_and_jobs(grid, chosen, data, prices)
-    plan.check_some_can_run(grid, chosen, prices)
+    cases, jobs = plan.cases_and_jobs(grid, chosen, data, prices, base.layout, bool(chiller_out))
+    plan.check_some_can_run([variant for variant in grid if not variant.title], chosen, prices)
 
     store = None if out is None else Store(Path(out, "cases"))
-    keys = {case.key for case in cases if case.key}
+    keys = {key for case in cases for key in (case.key, case.outage_key) if key}
     outcomes = {key: found for key in keys if store and (found := store.get(key))}
     reused = sum(case.key in outcomes for case in cases)
     if jobs := unfinished(jobs, outcomes):
@@ -79,7 +96,8 @@ def sweep(
         notes.append(f"No scenario was given, so every variant ran on synthetic weeks sized for {base.name} as it is.")
     if store and store.damaged:
         notes.append(f"Stored cases that were damaged, and so were run again: {store.damaged:,}.")
-    results = SweepResults(base, cases, outcomes, float(max_unmet), notes, reused, plan.sources(data, prices, settings))
+    sources = plan.sources(data, prices, settings)
+    results = SweepResults(base, cases, outcomes, float(max_unmet), notes, reused, sources, terms, standard)
     if out is not None:
         results.save(out)
     return results
