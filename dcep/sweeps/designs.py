@@ -99,7 +99,7 @@ def _merits(design: Design) -> str:
     if not payback:
         return f"{label} (settled cost {design.score('settled_cost'):,.2f}, unmet {design.score('unmet_fraction'):.3%})"
     if design.is_reference:
-        return f"the reference ({label}): no other design repays its capital"
+        return f"the reference ({label}): no other such design repays its capital"
     years = "" if payback.payback_years is None else f", payback in {payback.payback_years:.1f} years"
     return f"{label} (net present value {payback.npv:z,.0f}{years})"
 

@@ -167,7 +167,7 @@ def cases_and_jobs(
         outage = _largest_chiller(variant.layout) if chiller_out else None
         for (name, contender), (seed, each) in itertools.product(chosen.items(), data.items()):
             training = parcel_of(each.training if contender.uses_training else None, gone, None)
-            setup, keyed = Setup(layout, contender.parcel, training, prices, seed, code), {}
+            setup, keyed = Setup(layout, contender.parcel, training, prices, seed, code), dict[str, Parcel]()
             for label, scenario in each.scenarios.items():
                 parcels = [parcel_of(scenario, gone, out) for out in ([None, outage] if outage else [None])]
                 keys = [setup.key(parcel) for parcel in parcels]

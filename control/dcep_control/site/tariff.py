@@ -70,7 +70,9 @@ class Tariff:
         fields = dict(data)
         fields |= {key: Rates.from_dict(data[key]) for key in _RATES if key in data}
         fields |= {key: tuple(data[key]) for key in ("fuel_adjustments", "notes", "sell_rates") if key in data}
-        return cls(**fields | {"ratchet": Ratchet(**data.get("ratchet", {}))})
+        if "ratchet" in data:
+            fields["ratchet"] = Ratchet(tuple(data["ratchet"]["shares"]), data["ratchet"]["months"])
+        return cls(**fields)
 
     @property
     def has_demand_charges(self) -> bool:

@@ -4,7 +4,6 @@ import datetime
 import math
 import re
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from typing import Any
 
 import attrs
@@ -122,6 +121,6 @@ def monthly_peaks(given: Any) -> tuple[tuple[str, float], ...]:
     for month, peak in peaks.items():
         if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", str(month)):
             raise InputError(f"earlier_peaks names the month {str(month)[:40]!r}. Write it like 2024-06.")
-        if isinstance(peak, bool) or not (isinstance(peak, Real) and 0 <= peak < 1e12):
+        if isinstance(peak, bool) or not (isinstance(peak, int | float | np.number) and 0 <= peak < 1e12):
             raise InputError(f"earlier_peaks has {str(peak)[:40]!r} for {month}. Give a number of kW, 0 or more.")
     return tuple(sorted((str(month), float(peak)) for month, peak in peaks.items()))

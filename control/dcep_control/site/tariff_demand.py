@@ -35,7 +35,7 @@ class DemandCharge:
 class Ratchet:
     """A month pays for at least a share of the peak of each of the `months` before it."""
 
-    shares: tuple[float, ...] = attrs.field(default=(0.0,) * 12, converter=tuple)  # by the month of that peak
+    shares: tuple[float, ...] = (0.0,) * 12  # by the month of that peak
     months: int = 0
 
     def binding(self, month: int) -> dict[int, float]:

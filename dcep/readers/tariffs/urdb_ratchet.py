@@ -25,14 +25,14 @@ def read_ratchet(record: dict[str, Any], notes: list[str]) -> Ratchet:
             f"demandratchetpercentage is read as the share of each month's peak that binds the {months or _A_YEAR:g} "
             "months after it. The format does not say so: check it against the tariff's text."
         )
-        return Ratchet(shares, int(months) or _A_YEAR)
+        return Ratchet(tuple(shares), int(months) or _A_YEAR)
     listed = _listed_months(record)
     if not (months or any(listed)):
         raise InputError("lookbackpercent has no months to look back to. Give lookbackrange or lookbackmonths.")
     lookback = [share * (counts or not any(listed)) for counts in listed]
     if any(shares) and shares != lookback:
         raise InputError("demandratchetpercentage and lookbackpercent give different ratchets. Remove one.")
-    return Ratchet(lookback, int(months) or _A_YEAR)
+    return Ratchet(tuple(lookback), int(months) or _A_YEAR)
 
 
 def _share(value: Any, place: str) -> float:

@@ -22,7 +22,7 @@ WHOLE = Tariff(
     flat_demand=Rates(((Tier(10, (Limit(100),)), Tier(4)),)),
     time_of_use_demand=Rates(((Tier(0),), (Tier(7),)), AFTERNOONS),
     coincident_demand=Rates(((Tier(5),),)),
-    ratchet=Ratchet([0.8] * 12, 11),
+    ratchet=Ratchet((0.8,) * 12, 11),
     holidays=["2024-07-04"],
     earlier_peaks={"2024-05": 700},
 )
@@ -34,9 +34,9 @@ PEAKS = [400, 400, 400, 500, 700, 900, 1000, 950, 700, 500, 400, 400]
 @pytest.mark.parametrize(
     ("ratchet", "billed"),
     [
-        (Ratchet([0.8] * 12, 11), [*PEAKS[:8], 800, 800, 800, 800]),
-        (Ratchet([0.8] * 12, 3), [*PEAKS[:8], 800, 800, 760, 560]),
-        (Ratchet([0] * 4 + [0.8] + [0] * 7, 11), [*PEAKS[:9], 560, 560, 560]),
+        (Ratchet((0.8,) * 12, 11), [*PEAKS[:8], 800, 800, 800, 800]),
+        (Ratchet((0.8,) * 12, 3), [*PEAKS[:8], 800, 800, 760, 560]),
+        (Ratchet((0,) * 4 + (0.8,) + (0,) * 7, 11), [*PEAKS[:9], 560, 560, 560]),
     ],
 )
 def test_a_ratchet_bills_a_share_of_earlier_peaks_and_all_of_a_new_one(ratchet, billed):
@@ -52,7 +52,7 @@ def test_a_ratchet_bills_a_share_of_earlier_peaks_and_all_of_a_new_one(ratchet, 
     ("earlier", "billed"), [("2024-02", 100), ("2024-03", 800), ("2024-06", 1000), ("2024-07", 100)]
 )
 def test_earlier_peaks_bind_within_the_window_and_in_their_own_month(earlier, billed):
-    tariff = attrs.evolve(FLAT, ratchet=Ratchet([0.8] * 12, 3), earlier_peaks={earlier: 1000})
+    tariff = attrs.evolve(FLAT, ratchet=Ratchet((0.8,) * 12, 3), earlier_peaks={earlier: 1000})
     assert tariff.bill(JUNE, 3600, [100] * 720).items["flat_demand"] == pytest.approx(10 * billed)
 
 

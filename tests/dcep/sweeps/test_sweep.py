@@ -93,7 +93,7 @@ def test_a_swept_step_keeps_the_scenarios_own_detail():
 def test_an_undersized_plant_is_never_the_answer(tmp_path, capsys):
     assert command("paper", "--set", "chillers.count=1,7,-1", "--out", tmp_path) == 0
     small, large, invalid = read_rows(tmp_path)
-    assert float(small["settled_cost"]) < float(large["settled_cost"])
+    assert float(small["bill"]) < float(large["bill"]) and float(small["settled_cost"]) > float(large["settled_cost"])
     assert float(small["unmet_fraction"]) > 0.2  # so the load did not shrink with the plant
     assert [row["meets_load"] for row in (small, large, invalid)] == ["False", "True", "False"]
     assert (invalid["status"], invalid["chillers.count"], invalid["bill"]) == ("failed", "-1", "")
