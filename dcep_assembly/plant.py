@@ -116,6 +116,7 @@ class Plant:
     def advance(self, state: Any, inputs: Any, conditions: Any, solver: str = "auto") -> tuple[Any, Any]:
         """(next state, outputs) after one step. The inputs are taken as they are: `outputs["violation"]` tells.
 
+        A machine that the conditions' `<component>.available` leaves out does not run, whatever the inputs.
         Give mappings by name to get mappings. Give arrays in the order of `states`, `inputs` and `disturbances` to get
         arrays, with one row for each step of a batch; for speed, those are not checked for NaN.
         """
@@ -223,6 +224,9 @@ class Plant:
             values = zip((*self.states, *self.inputs, *self.disturbances), chain(*given), strict=True)
             odd = [name for name, value in values if not math.isfinite(value)]
             raise InputError(f"No finite value was given for {listing(odd)}. Give a number.")
+        for component, name in self.machines.items():
+            if (available := conditions.get(f"{component}.available")) is not None:
+                given[1][list(self.inputs).index(name)] = min(inputs[name], available)
         return given
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dcep_components.base.errors import InputError
 from dcep_control.gym.encoding import Encoding
+from dcep_control.running.conditions import has_outages, upper_bounds
 from dcep_control.running.controller import Context, Controller, Observation
 from dcep_control.running.repair import Repair
 
@@ -26,7 +27,7 @@ class AgentController(Controller):
         return self._policy(observation)
 
     def reset(self, context: Context) -> None:
-        self._encoding, self._repair = Encoding(context.plant), Repair(context.plant)
+        self._plant, self._encoding, self._repair = context.plant, Encoding(context.plant), Repair(context.plant)
         self._averages, self._running = self._encoding.averages(), np.zeros(len(self._encoding.running))
 
     def decide(self, observation: Observation) -> Mapping[str, float]:
@@ -39,5 +40,6 @@ class AgentController(Controller):
         except InputError as error:
             raise InputError(f"The controller '{self.name}', at step {observation.index}: {error}") from None
         # The next observation needs the chillers that will really run. The loop gets the command, to count the repair.
-        self._running = self._repair(state, command, observation.disturbance_vector)[encoding.running]
+        upper = upper_bounds(self._plant, observation.columns) if has_outages(observation.columns) else None
+        self._running = self._repair(state, command, observation.disturbance_vector, upper)[encoding.running]
         return dict(zip(encoding.action_names, command.tolist(), strict=True))

@@ -12,6 +12,7 @@ from dcep_components.base.errors import InputError, suggest
 from dcep_control.gym.encoding import Encoding
 from dcep_control.gym.reward import Penalties, Reward
 from dcep_control.gym.stepper import Stepper
+from dcep_control.running.conditions import has_outages, upper_bounds
 from dcep_control.running.loop import prepared
 from dcep_control.site.clock import DAY, week_seconds
 from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario
@@ -56,6 +57,7 @@ class Episodes:
         self._reward = Reward(plant, self.scenario, self.encoding, start_cost, Penalties(**penalties))
         self._stepper, self._initial = Stepper(plant), np.array(list(plant.initial_state(initial).values()))
         self._disturbances = plant.disturbance_values(columns)
+        self._upper = upper_bounds(plant, columns) if has_outages(columns) else None
         present = week_seconds(self.scenario.clock), columns[LOAD], columns[WET_BULB], columns[PRICE]
         seen = self.encoding.conditions(zip(*(c.tolist() for c in present), strict=True), self.encoding.averages())
         self._conditions = np.vstack([seen, seen[-1]])  # the last row holds for the observation that ends the data
@@ -105,7 +107,8 @@ class Episodes:
         """Steps some copies, and returns their rewards and the step's part of `info`. An error changes nothing."""
         rows, states = self._rows[copies], self._states[copies]
         commands = self.encoding.commands(actions)
-        inputs, following, outputs = self._stepper(states, commands, self._disturbances[rows])
+        upper = None if self._upper is None else self._upper[rows]
+        inputs, following, outputs = self._stepper(states, commands, self._disturbances[rows], upper)
         if not np.isfinite(following.sum() + outputs.sum()):
             copy, column = np.argwhere(~np.isfinite(np.hstack([following, outputs])))[0]
             name, time = [*self.plant.states, *self.plant.outputs][column], self.scenario.clock[rows[copy]]

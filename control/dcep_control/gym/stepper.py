@@ -21,12 +21,14 @@ class Stepper:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._plant,)  # kernels cannot be copied
 
-    def __call__(self, states: np.ndarray, commands: np.ndarray, disturbances: np.ndarray) -> tuple[np.ndarray, ...]:
+    def __call__(
+        self, states: np.ndarray, commands: np.ndarray, disturbances: np.ndarray, upper: np.ndarray | None = None
+    ) -> tuple[np.ndarray, ...]:
         """(inputs as applied, next states, outputs), each with a row for every row of the arguments."""
         if len(states) == 1:  # several times faster than a batch of one
-            inputs = self._repair(states[0], commands[0], disturbances[0])
+            inputs = self._repair(states[0], commands[0], disturbances[0], None if upper is None else upper[0])
             return inputs[None], *(result[None].copy() for result in self._step(states[0], inputs, disturbances[0]))
-        inputs = self._repair.batch(states, commands, disturbances)
+        inputs = self._repair.batch(states, commands, disturbances, upper)
         return inputs, *self._step.batch(states, inputs, disturbances)
 
     def stored_kWh(self, states: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from dcep_control.site.columns import (
     COINCIDENT,
     EXPORT_PRICE,
     KINDS,
+    LOAD,
     MAX_POWER,
     MIN_LEVEL,
     REQUIRED,
@@ -26,7 +27,7 @@ from dcep_control.site.tariff import Tariff
 
 def upper_bounds(plant: Plant, columns: Mapping[str, Any]) -> np.ndarray:
     """Each input's upper bound, lowered by outages: a vector, or a row of it for each row of `columns`."""
-    shape = np.shape(columns[next(iter(columns))]) if columns else ()
+    shape = np.shape(columns[LOAD]) if LOAD in columns else np.broadcast_shapes(*map(np.shape, columns.values()))
     bounds = np.tile(np.array([item.upper for item in plant.inputs.values()], float), (*shape, 1))
     for component, name in plant.machines.items():
         if component + AVAILABLE in columns:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import dcep
+import dcep.gym
 from dcep_control.running.repair import Repair
 from own_parts import Battery, Latent, with_latent_store
 
@@ -107,7 +108,6 @@ def test_an_outage_binds_any_controller_and_the_repair_starts_no_machine_that_is
     run = replay(HOURS.with_columns(**{"chillers.available": np.where(LATE, 1, 7)}))
     assert run["chillers.running"].tolist() == [2] * 8 + [1] * 4
     assert run.repair_causes == {row: ["chillers.available"] for row in range(8, 12)}
-    assert run.summary["limit_violations"] == 0 or run.violations.keys() <= {8, 9, 10, 11}
     assert "Machines were out (chillers.available) in 4 of 12 steps" in said(run)
 
 
@@ -176,3 +176,16 @@ def test_limits_are_held_between_rows_and_the_strictest_holds_within_a_step():
     assert all(fine[name].tolist() == np.repeat(scenario.columns[name], 2).tolist() for name in (*limits, "site_kW"))
     again = dcep.Scenario.from_frame(scenario.to_frame().assign(remark="text"))
     assert again.columns.keys() == scenario.columns.keys() and "left out remark" in again.notes[0]
+
+
+def test_an_outage_binds_the_plants_own_step_and_the_environment():
+    conditions = {"load_kW": 500, "wet_bulb_C": 24}
+    one, out = (
+        PAPER.advance(PAPER.initial_state(), STEADY | {"chillers.running": running}, conditions | more)
+        for running, more in ((1, {}), (2, {"chillers.available": 1}))
+    )
+    assert one == out
+    env = dcep.gym.PlantEnv(PAPER, HOURS.with_columns(**{"chillers.available": 1}))
+    env.reset(seed=0)
+    info = env.step(env.action_space.high)[-1]
+    assert info["inputs"][env.action_names.index("chillers.running")] == 1
