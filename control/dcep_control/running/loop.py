@@ -1,8 +1,9 @@
 """The closed loop: a controller decides, its command is repaired if need be, and the plant advances."""
 
+import functools
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from time import perf_counter
 from typing import Any
 
@@ -73,7 +74,7 @@ def run_loop(
     run = Run.blank(controller, plant, scenario, context, solver)
     states, inputs, outputs = run.states, run.inputs, run.outputs
     states[0] = list(plant.initial_state(initial).values())
-    advance, inadmissibility, repair = plant.kernel(solver), plant.inadmissibility, None
+    advance = _Stepper(run, solver).advance
     names, state_names = tuple(plant.inputs), tuple(model.states)
     as_modelled = np.array([list(plant.states).index(name) for name in state_names], int)
     power, power_column = 0.0, list(plant.outputs).index(POWER)
@@ -95,20 +96,13 @@ def run_loop(
         deciding += perf_counter() - started
         inputs[row] = _values(command, names, controller.name, row)
         applied = inputs[row]
-        is_out = upper is not None and (applied > upper).any()
-        if is_out or inadmissibility(state, applied, disturbance)[0][0] > INPUT_TOLERANCE:
-            repair = repair or Repair(plant)
-            repaired = repair(state, applied, disturbance, upper)
-            if changed := list(itertools.compress(names, repaired != applied)):
-                run.repair_causes[row] = repair.causes(state, applied, disturbance, upper)
-                run.repairs[row], inputs[row] = changed, repaired
         try:
-            states[row + 1], result = advance(state, applied, disturbance)
+            states[row + 1], result = advance(row, state, applied, disturbance, upper)
         except SolverError as error:
             raise SolverError(f"{controller.name}, step {row} ({time}): {error}.") from None
         outputs[row], power = result, result.item(power_column)
         last_outputs = Row(output_places, outputs[row], outputs_read)
-        if result[-1] > LIMIT_TOLERANCE:
+        if result.item(-1) > LIMIT_TOLERANCE:
             run.violations[row] = plant.violated(state, applied, disturbance, solver)
         if not math.isfinite(power):
             break
@@ -118,6 +112,38 @@ def run_loop(
     unused = unused_columns(plant, scenario, context.tariff, columns_read)
     decision_ms = 1e3 * deciding / len(scenario)
     return attrs.evolve(run, decision_ms=decision_ms, events=dict(controller.events), unused_columns=unused)
+
+
+class _Stepper:
+    """Advances a run's plant. A command that needs repair is changed in place, and noted in the run."""
+
+    def __init__(self, run: Run, solver: str) -> None:
+        self._run, self._step, self._is_wary = run, run.plant.kernel(solver), solver != "auto"
+
+    @functools.cached_property
+    def _repair(self) -> Repair:
+        return Repair(self._run.plant)
+
+    def advance(
+        self, row: int, state: np.ndarray, command: np.ndarray, disturbance: np.ndarray, upper: np.ndarray | None
+    ) -> Sequence[np.ndarray]:
+        """(next state, outputs)."""
+        run, stepped = self._run, None
+        is_out = upper is not None and (command > upper).any()
+        # Most commands are admissible, and the step itself says so: that saves a check before it.
+        if not (is_out or self._is_wary or row - 1 in run.repairs):
+            try:
+                stepped = self._step(state, command, disturbance)
+                if stepped[1].item(-1) <= INPUT_TOLERANCE:
+                    return stepped
+            except SolverError:
+                self._is_wary = True  # if the command is not to blame, the step below fails again
+        if is_out or run.plant.inadmissibility(state, command, disturbance)[0][0] > INPUT_TOLERANCE:
+            repaired = self._repair(state, command, disturbance, upper)
+            if changed := list(itertools.compress(run.plant.inputs, repaired != command)):
+                run.repair_causes[row] = self._repair.causes(state, command, disturbance, upper)
+                run.repairs[row], command[:], stepped = changed, repaired, None
+        return stepped or self._step(state, command, disturbance)
 
 
 def _places(names: Collection[str]) -> dict[str, int]:

@@ -121,6 +121,10 @@ def monthly_peaks(given: Any) -> tuple[tuple[str, float], ...]:
     for month, peak in peaks.items():
         if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", str(month)):
             raise InputError(f"earlier_peaks names the month {str(month)[:40]!r}. Write it like 2024-06.")
-        if isinstance(peak, bool) or not (isinstance(peak, int | float | np.number) and 0 <= peak < 1e12):
+        try:
+            is_sound = not isinstance(peak, bool) and 0 <= float(peak) < math.inf
+        except (TypeError, ValueError, OverflowError):
+            is_sound = False
+        if not is_sound:
             raise InputError(f"earlier_peaks has {str(peak)[:40]!r} for {month}. Give a number of kW, 0 or more.")
     return tuple(sorted((str(month), float(peak)) for month, peak in peaks.items()))
