@@ -24,6 +24,7 @@ _CAPACITY_SLOPES, _EIR_SLOPES = (0.025, -0.008), (-0.02, 0.022)
 # each K beyond its range costs these shares, which give 64% of the capacity and 76% of the COP at -3.9 degC.
 _STANDARD_SUPPLY, _WARMEST_TOWER_WATER, _FADE = 6.67, 40.0, 3.0
 _CAPACITY_LOSSES, _EIR_GROWTH = (0.05, 0.01), 0.03
+_COLDEST_WATER = 3.3  # that any curve of EnergyPlus's data set covers
 _LEAST_LIKELY_COP = 1.5
 _TREND_KEYS = {"load": "part_load_curve", "lift": "eir_curve", "flow": "eir_curve"}
 _MULTIPLIER_HINT = " The curves multiply power, not efficiency."
@@ -182,7 +183,9 @@ class CurveChiller(Chiller):
         """The K of lift, at the cold and at the hot end, that clamping hides when it makes ice or hot water."""
         if not self.clamp:
             return 0.0, 0.0
-        colder = ca.fmax(min(bounds[0], self.reference_supply_temp, _STANDARD_SUPPLY) - supply_temp, 0)
+        # No optimiser can exploit a fixed setpoint, so chilled water at one follows EnergyPlus.
+        fixed = self.setpoint if self.setpoint >= _COLDEST_WATER and not self.settable_setpoint else _STANDARD_SUPPLY
+        colder = ca.fmax(min(bounds[0], self.reference_supply_temp, _STANDARD_SUPPLY, fixed) - supply_temp, 0)
         hotter = ca.fmax(condenser_temp - bounds[3], 0) * clip((condenser_temp - _WARMEST_TOWER_WATER) / _FADE, 0, 1)
         return colder, hotter
 
