@@ -83,10 +83,21 @@ def main(folder: Path) -> None:
     title = f"{DAYS} days in Tampa; {scores['unmet_fraction']:.3%} unmet, {scores['limit_violations']} violations"
     print_table(title, ("", "EnergyPlus, MWh", "dcep, MWh", "Error", "Hourly CV(RMSE)"), energy_rows(run, hours))
     header = "Air flow", "Hours", "Error in heat"
-    print_table("The tower alone, at EnergyPlus's flows and inlets", header, tower_rows(plant.components["tower"], hours))
+    print_table(
+        "The tower alone, at EnergyPlus's flows and inlets", header, tower_rows(plant.components["tower"], hours)
+    )
 
     scenario.save(folder / "year.csv")
-    ours = ["-m", "dcep", "simulate", CASES / "a_eir.toml", "--scenario", folder / "year.csv", "--controller", "baseline"]
+    ours = [
+        "-m",
+        "dcep",
+        "simulate",
+        CASES / "a_eir.toml",
+        "--scenario",
+        folder / "year.csv",
+        "--controller",
+        "baseline",
+    ]
     commands = {
         "EnergyPlus, with hourly output": [
             *("-c", peer["RUN"], "-w", SHARED / "data/weather/tampa.epw", "-d", folder, folder / "in.idf")
