@@ -38,7 +38,7 @@ class CoolingTower(Tower):
         default=0.06,
         lower=0.001,
         upper=0.5,
-        doc="Air flow with the fans off; the default rejects a tenth of the design heat",
+        doc="Air flow with the fans off; the default rejects about 9% of the design heat",
     )
     freeze_temp: float = parameter("degC", default=3.0, lower=0, upper=20, doc="Coldest water that may leave")
     design_air_flow: float | None = parameter(

@@ -54,7 +54,7 @@ def test_fans_cycle_below_their_least_speed_and_follow_their_curve():
     assert [tower.power(speed, 1) for speed in (0, 0.1, 0.4, 1)] == pytest.approx([0, 12.2 / 4, 12.2, 50])
     off, cycling, least = (tower.capacity(100, 32, 24, speed, 1) for speed in (0, 0.1, 0.4))
     assert cycling == pytest.approx(0.75 * off + 0.25 * least)
-    assert tower.capacity(100, 35, 25.6, 0, 1) == pytest.approx(0.1 * CP * 100 * 5.5, rel=0.1)
+    assert tower.capacity(100, 35, 25.6, 0, 1) == pytest.approx(0.09 * CP * 100 * 5.5, rel=0.06)
 
 
 @pytest.mark.parametrize("values", [{"design_air_flow": 30}, {"fan_curve": (-0.3, 1.3)}])
