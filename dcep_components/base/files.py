@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -39,7 +40,7 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, path: str | Path) -> str:
-    """Text from its byte-order mark, else UTF-16 by its zero bytes, UTF-8 or Windows-1252; lines end in a newline."""
+    """Text from its byte-order mark, else UTF-16 by its zero bytes, UTF-8, Shift-JIS or Windows-1252, with plain newlines."""
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not encodings:
         head = content[:4096]
@@ -47,7 +48,9 @@ def decode(content: bytes, path: str | Path) -> str:
         if max(even, odd) > len(head) / 4:
             encodings = ["utf-16-be" if even > odd else "utf-16-le"]
         else:
-            encodings = ["utf-8", "cp1252"]
+            # Most bytes are valid in both of these, so Shift-JIS must show itself by a run of Japanese letters.
+            japanese = re.search("[\u3041-\u30fc]{2}|[\u4e00-\u9fff]{3}", content[:65536].decode("cp932", "replace"))
+            encodings = ["utf-8", *(["cp932"] if japanese else []), "cp1252"]
     for encoding in encodings:
         with contextlib.suppress(UnicodeDecodeError):
             text = content.decode(encoding)

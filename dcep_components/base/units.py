@@ -20,7 +20,7 @@ _CURRENCIES = "$ € £ ¥ ₹ us$ s$ a$ c$ usd eur gbp aud sgd cad nzd chf nok 
 
 # The spellings of the trade, in any letter case and in SI. pint, which is slow to load, is asked only for other names.
 _SPELLINGS: dict[Dimension, dict[str, float]] = {
-    (0, 0, 0, 0): {f"1 fraction currency {_CURRENCIES}": 1, "% percent pct %rh ¢ c€ ct cent cents p pence": 0.01},
+    (0, 0, 0, 0): {f"1 fraction currency {_CURRENCIES}": 1, "円 yen": 1, "% percent pct %rh ¢ c€ ct cent cents p pence": 0.01},
     _MASS: {"kg": 1, "t tonne tonnes": 1e3, "lb lbs lbm": 0.45359237},
     _LENGTH: {"m": 1, "ft feet": _FOOT},
     (0, 3, 0, 0): {"l liter liters litre litres": 1e-3, "gal gallon gallons": _GALLON},
@@ -83,7 +83,7 @@ _RESPELLINGS = (
     (r"(?:°|º|˚|\bdeg(?:rees?)?)[ ._]*(celsius|fahrenheit|[cfk])\b", r"\1"),
     (r"\b(m|ft|feet) ?(?:of )?(?:water|h2o|wc|wg)\b", lambda head: "mwater" if head[1] in "mM" else "ftwater"),
     (r"\bin\.? hg\b", "inhg"),
-    (r"\btons? of refrigeration\b|\brefrigeration[ _]tons?\b", "rt"),
+    (r"\btons? (?:of )?refrigeration\b|\brefrigeration[ _]tons?\b", "rt"),
     (r"^([km]) (wh?)$", r"\1\2"),
     (r"^per ", "1/"),
     (r" per ", "/"),
@@ -130,6 +130,12 @@ def parse_quantity(text: str, target: str) -> float:
     if not math.isfinite(value):
         raise InputError(f"'{text}' is too large. Give a finite number.")
     return value
+
+
+def check_unambiguous(text: str) -> None:
+    """Refuses MBtu, whose M is a thousand in the American trade and a million in SI."""
+    if re.search(r"(?i)(?<![a-z])m ?btu", text):
+        raise InputError("MBtu is a thousand Btu to some and a million to others: write MBH or kBtu/h, or MMBtu/h.")
 
 
 def is_usual(unit: str) -> bool:

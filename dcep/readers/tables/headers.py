@@ -49,7 +49,8 @@ class Column:
     position: int
     header: str
     label: str  # what selects it: the header, with "#2" after the second of that name
-    unit: str | None = None  # from the user; it overrides the header
+    unit: str | None = None  # from the user or the export's description; it overrides the header
+    alias: str = ""  # the file's own header, if the column is named after its point
 
     @property
     def name(self) -> str:

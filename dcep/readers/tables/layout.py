@@ -14,13 +14,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from dcep.readers.tables.stamps import looks_like_time
+from dcep.readers.tables.headers import key
+from dcep.readers.tables.stamps import is_date, looks_like_time
 from dcep_components.base.errors import InputError, suggest
 from dcep_components.base.files import decode, read_bytes
 from dcep_components.base.units import is_usual
 
 SIZE_LIMIT = 2_000_000_000  # bytes; a scenario of ten years of one-minute rows has about 250 million
-_HEAD_ROWS, _MAX_COLUMNS = 300, 5000
+_HEAD_ROWS, MAX_COLUMNS = 300, 5000
 # Before 3.1, pandas loses the last digit of some numbers unless it is asked not to.
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}
 _NUMBER = re.compile(r"[-+−$€£(]*[.,]?\d[\d\s.,'’]*(?:[eE][-+]?\d+)?\)?")
@@ -35,6 +36,15 @@ class Grid:
     units: list[str]
     body: pd.DataFrame
     separator: str = ""
+    preamble: list[list[str]] = attrs.Factory(list)  # the lines above the header
+    notes: tuple[str, ...] = ()
+    aliases: dict[int, str] = attrs.Factory(dict)  # the file's own headers of columns that were renamed
+    by_point: bool = False  # made from a long log, so that a point may have no reading in most rows
+
+    def cells(self, header: str) -> pd.Series:
+        """A column as trimmed text, without any cells if there is no such header."""
+        found = [at for at, each in enumerate(self.headers) if key(each) == key(header)]
+        return self.body[found[0]].astype(str).str.strip() if found else pd.Series([], dtype=str)
 
 
 @attrs.frozen
@@ -43,6 +53,7 @@ class _Heading:
     units: list[str]
     first_row: int
     width: int
+    preamble: list[list[str]] = attrs.Factory(list)
 
 
 def read_grid(path: str | Path, sheet: str | None) -> Grid:
@@ -58,7 +69,8 @@ def read_grid(path: str | Path, sheet: str | None) -> Grid:
 
 
 def _read_text(text: str, path: str | Path) -> Grid:
-    lines = text[:4_000_000].split("\n", _HEAD_ROWS)[:_HEAD_ROWS]
+    head_rows = _HEAD_ROWS + len(re.findall(r'(?m)^"?Point_\d+:', text[:500_000]))  # a key may list many points
+    lines = text[:4_000_000].split("\n", head_rows)[:head_rows]
     if len(lines) > 1 and all(re.fullmatch(r'"[^"]*[,;]""(?:[^"]|"")*"', line) for line in lines[:5]):
         # A spreadsheet that opened the file as one column has wrapped each line in quotes.
         return _read_text("\n".join(line[1:-1].replace('""', '"') for line in text.split("\n")), path)
@@ -79,9 +91,9 @@ def _read_text(text: str, path: str | Path) -> Grid:
     _, separator, head, heading = max(found, key=lambda candidate: candidate[0])
     skipped = head[heading.first_row - 1][0] if heading.first_row else 0
     width = max(len(heading.names), *(len(row) for _, row in head[heading.first_row :]))
-    if width > _MAX_COLUMNS:
-        raise InputError(f"{path}: has over {_MAX_COLUMNS:,} columns. Give a row for each time, and fewer columns.")
-    rows = text.split("\n", skipped)[-1]
+    if width > MAX_COLUMNS:
+        raise InputError(f"{path}: has over {MAX_COLUMNS:,} columns. Give a row for each time, and fewer columns.")
+    rows, notes = _first_table(text.split("\n", skipped)[-1], heading.names, separator, f"{path}", skipped)
     # Only where no decimal comma can occur is "1.234" safe to read as a number at once.
     plain = "," not in rows if separator != "," else '"' not in rows
     try:
@@ -106,7 +118,18 @@ def _read_text(text: str, path: str | Path) -> Grid:
         if spilled.any():
             raise _too_many_cells(f"{path}, line {spilled.idxmax()}")
         body = body.iloc[:, : len(heading.names)]
-    return _tidy(heading, body, separator, path)
+    return attrs.evolve(_tidy(heading, body, separator, path), notes=notes)
+
+
+def _first_table(rows: str, names: list[str], separator: str, path: str, skipped: int) -> tuple[str, tuple[str, ...]]:
+    """The rows before another table, which is told by a header that starts as this one does and goes on otherwise."""
+    if len(names) > 1 and names[0]:
+        for match in re.finditer(rf'\n("?{re.escape(names[0])}"?{re.escape(separator)}.{{0,100000}})', rows):
+            other = next(csv.reader([match[1]], delimiter=separator, skipinitialspace=True))
+            if key("".join(other)) != key("".join(names)) and not _is_data(other):
+                line = skipped + rows.count("\n", 0, match.start()) + 2
+                return rows[: match.start()], (f"{path}, line {line}: another table starts here, and is not read.",)
+    return rows, ()
 
 
 def _read_workbook(content: bytes, path: str | Path, sheet: str | None) -> Grid:
@@ -129,26 +152,47 @@ def _read_workbook(content: bytes, path: str | Path, sheet: str | None) -> Grid:
                     tables[title] = heading
             if not tables:
                 raise _no_table(path)
-            if len(tables) > 1:
-                raise InputError(f"{path}: several sheets hold tables ({', '.join(tables)}). Choose one with --sheet.")
-            [(title, heading)] = tables.items()
-            width = max(len(heading.names), heading.width)
-            cells = pages[title].iter_rows(min_row=heading.first_row + 1, max_col=width)
-            body = pd.DataFrame([[_cell(cell) for cell in row] for row in cells], dtype=object)
+            several = InputError(f"{path}: several sheets hold tables ({', '.join(tables)}). Choose one with --sheet.")
+            if len({(key("".join(each.names)), key("".join(each.units))) for each in tables.values()}) > 1:
+                raise several
+            grids = []
+            for title, heading in tables.items():
+                width = max(len(heading.names), heading.width)
+                cells = pages[title].iter_rows(min_row=heading.first_row + 1, max_col=width)
+                body = pd.DataFrame([[_cell(cell) for cell in row] for row in cells], dtype=object)
+                body.index += heading.first_row + 1
+                grids.append(_tidy(heading, body, "", path))
     except InputError:
         raise
     except Exception:  # a damaged workbook surfaces as almost any error of the zip and XML layers
         raise InputError(f"{path}: not a readable xlsx workbook. Unzip it, or save it again as xlsx or CSV.") from None
-    body.index += heading.first_row + 1
-    return _tidy(heading, body, "", path)
+    if len(grids) == 1:
+        return grids[0]
+    if not _follow_in_time(grids):
+        raise several
+    note = f"{path}: joined {len(grids)} sheets with the same header and different dates ({', '.join(tables)})."
+    return attrs.evolve(grids[0], body=pd.concat([grid.body for grid in grids]).fillna(""), notes=(note,))
+
+
+def _follow_in_time(grids: list[Grid]) -> bool:
+    """Whether sheets are parts of one table, as with a sheet a month. They may share the stamp at their border."""
+    dated = [at for at, cell in grids[0].body.iloc[0].items() if is_date(str(cell))]
+    if not dated or any(grid.headers != grids[0].headers for grid in grids):
+        return False
+    dates = [set(grid.body[dated[0]]) for grid in grids]
+    shared = sum(map(len, dates)) - len(set().union(*dates))
+    return shared == 0 or (shared < len(grids) and min(map(len, dates)) > 20)
 
 
 def _cell(cell: Any) -> str | float:
     value = cell.value
     if isinstance(value, datetime.datetime):
         return (value + datetime.timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    if isinstance(value, datetime.timedelta):  # such as 24:00
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return f"{value * 100:.13f}%" if "%" in re.sub(r'".*?"|\\.', "", cell.number_format or "") else value
+        form = cell.number_format or ""
+        return f"{value * 100:.13f}%" if "%" in form and "%" in re.sub(r'".*?"|\\.', "", form) else value
     return "" if value is None else str(value).strip()
 
 
@@ -193,7 +237,8 @@ def _find_heading(rows: list[list[str]]) -> _Heading | None:
             has_units = wide[0] is not block[-1] and _is_units(block[-1])
             names = [text for text in wide if not (has_units and text is block[-1])][-1]
             current = tuple(names)
-            headings.setdefault(current, _Heading(names, block[-1] if has_units else [], index, width))
+            above = [text for text in rows[: rows.index(names)] if _filled(text)]
+            headings.setdefault(current, _Heading(names, block[-1] if has_units else [], index, width, above))
         headings.setdefault(current, _Heading([], [], index, width))
         votes[current] += 1
         block = []
@@ -215,7 +260,8 @@ def _tidy(heading: _Heading, body: pd.DataFrame, separator: str, path: str | Pat
         body = body[keep]
     if body.empty:
         raise _no_table(path)
-    return Grid(heading.names, heading.units, body, separator)
+    names, units = ([*row, *[""] * body.shape[1]][: body.shape[1]] for row in (heading.names, heading.units))
+    return Grid(names if heading.names else [], units, body, separator, heading.preamble)
 
 
 def _no_table(path: str | Path) -> InputError:

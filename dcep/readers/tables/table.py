@@ -13,11 +13,14 @@ import numpy as np
 import pandas as pd
 
 from dcep.readers.tables.cells import AmbiguousNumber, decimal_mark, split_number
+from dcep.readers.tables.exports import Export, recognise
 from dcep.readers.tables.headers import PER_KWH, Column, fitting, key
 from dcep.readers.tables.layout import read_grid
 from dcep.readers.tables.options import TableOptions
+from dcep.readers.tables.preamble import stated_zone
+from dcep.readers.tables.reshaping import reshape
 from dcep_components.base.errors import InputError, suggest
-from dcep_components.base.units import convert
+from dcep_components.base.units import check_unambiguous, convert
 
 _SWITCHES = {"true": 1, "on": 1, "false": 0, "off": 0}
 _CURRENCY = re.compile(r"[$€£]|EUR|USD|GBP|AUD|SGD")
@@ -47,6 +50,10 @@ class Table:
     options: TableOptions
     body: pd.DataFrame = attrs.field(repr=False)
     separator: str  # empty for a workbook
+    export: Export = attrs.Factory(Export)
+    zone: tuple[str, bool] | None = None  # words above the header that may give a zone, and whether they must
+    notes: tuple[str, ...] = ()  # what was done to bring the file to this shape
+    by_point: bool = False  # made from a long log
 
     def __len__(self) -> int:
         return len(self.body)
@@ -63,6 +70,10 @@ class Table:
         """The first column that has one of `headers`, whatever its case, punctuation and brackets."""
         found = (column for header in headers for column in self.columns if key(column.name) == key(header))
         return next(found, None)
+
+    def described(self, quantity: str) -> Column | None:
+        """The column in which this kind of export keeps a quantity."""
+        return self.named(*self.export.columns.get(quantity, ()))
 
     def column(self, choice: str) -> Column:
         """The column that `HEADER[:UNIT]` names. `HEADER#2` is the second of that name, and `#2` the second of all."""
@@ -87,7 +98,8 @@ class Table:
             ]
         # 'Load:RT' is a header and a unit, though it has the letters of 'Load (RT)'.
         wanted = key(header) if ":" not in header else ""
-        return [column for column in self.columns if wanted and wanted in (key(column.header), key(column.name))]
+        spellings = {c: (c.header, c.name, c.alias, attrs.evolve(c, header=c.alias).name) for c in self.columns}
+        return [column for column in self.columns if wanted and wanted in map(key, spellings[column])]
 
     def only(self, found: list[Column], quantity: str) -> Column:
         """The one column of those found. Copies of a column count as one."""
@@ -100,6 +112,10 @@ class Table:
         """A column's cells as trimmed strings."""
         return self.body[column.position].astype(str).str.strip().to_numpy(object)
 
+    def filled(self, column: Column) -> np.ndarray:
+        """Which of a column's cells hold anything."""
+        return (self.body[column.position] != "").to_numpy()
+
     def numbers(self, column: Column | str, target: str, quantity: str = "QUANTITY") -> Numbers:
         """A column, or the one that `HEADER[:UNIT]` names, converted to `target`. `quantity` names it in messages."""
         column = self.column(column) if isinstance(column, str) else column
@@ -109,6 +125,8 @@ class Table:
         if unit is None and in_cells.any():
             unit = Counter(cell_units[in_cells]).most_common(1)[0][0]
         try:
+            for spelling in (column.unit or column.header, *set(cell_units[in_cells])):
+                check_unambiguous(spelling)
             with np.errstate(over="ignore"):
                 converted = np.array(convert(values, unit or target, target))
                 for cell_unit in set(cell_units[in_cells]):
@@ -170,6 +188,11 @@ def read_table(path: str | Path, **options: Any) -> Table:
     """Reads a CSV or xlsx file. The keywords are the fields of `TableOptions`."""
     settings = TableOptions(**options)
     grid = read_grid(path, settings.sheet)
+    export = recognise(grid)
+    zone = export.zone(grid) if callable(export.zone) else None
+    known = export.units(grid) if callable(export.units) else export.units
+    known = {key(header): unit for header, unit in known.items()}
+    grid = reshape(grid, export, str(path))
     padding = [""] * grid.body.shape[1]
     headers = [_normal(header) for header in (grid.headers + padding)[: len(padding)]]
     counts, seen = Counter(header.casefold() for header in headers), Counter[str]()
@@ -180,7 +203,10 @@ def read_table(path: str | Path, **options: Any) -> Table:
         seen[header.casefold()] += 1
         label = f"{header}#{seen[header.casefold()]}" if counts[header.casefold()] > 1 else header
         unit = _normal(unit).strip("()[] -")
-        columns.append(
-            Column(position, f"{header} [{unit}]" if unit else header, label if header else f"#{position + 1}")
-        )
-    return Table(str(path), tuple(columns), settings, grid.body, grid.separator)
+        habit = None if unit else known.get(key(header))
+        alias = _normal(grid.aliases.get(position, ""))
+        label = label if header else f"#{position + 1}"
+        columns.append(Column(position, f"{header} [{unit}]" if unit else header, label, habit, alias))
+    notes = (*([f"{path}: read as an export of {export.name}."] if export.name else []), *grid.notes)
+    stated = (zone, True) if zone else stated_zone(grid.preamble)
+    return Table(str(path), tuple(columns), settings, grid.body, grid.separator, export, stated, notes, grid.by_point)

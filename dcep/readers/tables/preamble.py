@@ -1,0 +1,58 @@
+"""What the lines above a header state: a time zone, a date, units and the names of points."""
+
+import re
+from collections.abc import Iterator
+
+from dcep.readers.tables.headers import key
+from dcep.readers.tables.stamps import is_date
+
+Lines = list[list[str]]
+
+_ZONE_KEYS = ("utcoffsetseconds", "timezone", "tz", "utcoffset", "gmtoffset", "timezoneoffset", "zeitzone")
+_SENTENCE = re.compile(r"(?i)\b(?:times?|timestamps?|hours(?:.ending)?|dates)\b.{0,20}?\b(?:are|is|in)\b(?: in\b)?(.+)")
+
+
+def _pairs(lines: Lines) -> Iterator[tuple[str, str]]:
+    """Keys with their values: within a cell, in the next cell, or in the line below."""
+    for row, below in zip(lines, [*lines[1:], []], strict=False):
+        filled = [cell for cell in row if cell]
+        across = len(filled) > 2 and len(below) > 2 and not filled[0].endswith(":")
+        for place, cell in enumerate(row):
+            parts = re.split(r" ?[:=]\s*", cell, maxsplit=1)
+            if len(parts) == 2 and parts[1]:
+                yield key(parts[0]), parts[1]
+            elif across and place < len(below):
+                yield key(cell), below[place]
+            elif place + 1 < len(row):
+                yield key(cell), row[place + 1]
+
+
+def stated(lines: Lines) -> dict[str, str]:
+    """The first value of each key, by the key's letters and digits."""
+    return {name: value for name, value in reversed(list(_pairs(lines))) if value}
+
+
+def stated_zone(lines: Lines) -> tuple[str, bool] | None:
+    """The words that give the zone of the times, and whether a key says that they are a zone."""
+    values = stated(lines)
+    for name in _ZONE_KEYS:
+        if value := values.get(name):
+            if name.endswith("seconds") and re.fullmatch(r"[-+]?\d{1,5}(\.0*)?", value):
+                return str(float(value) / 3600), True
+            return value, True
+    sentences = (_SENTENCE.search(cell[:300]) for row in lines for cell in row)
+    return next(((match[1], False) for match in sentences if match), None)
+
+
+def stated_date(lines: Lines) -> str | None:
+    """The date that has a line to itself, as the title of a day's report."""
+    alone = [cells[0] for row in lines if len(cells := [cell for cell in row if cell]) == 1 and is_date(cells[0])]
+    return alone[0] if len(alone) == 1 else None
+
+
+def point_names(lines: Lines) -> dict[str, str]:
+    """The name for each header that is only a placeholder: from Siemens's key, or Niagara's title."""
+    names = {key(row[0]): row[1] for row in lines if len(row) > 1 and re.fullmatch(r"Point_\d+:", row[0]) and row[1]}
+    if history := stated(lines).get("history"):
+        names["value"] = history.rpartition("/")[2].replace("$20", " ").replace("$2d", "-")
+    return names
