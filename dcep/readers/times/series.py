@@ -2,10 +2,12 @@
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from dcep.readers.times.timeline import Times
 from dcep.readers.times.zones import HOUR, UTC, Zone
 from dcep_components.base.errors import InputError
+from dcep_control.site.columns import kind_of
 from dcep_control.site.resampling import duration_text, regrid
 from dcep_control.site.scenario import MAX_ROWS, iso_stamps
 
@@ -23,17 +25,17 @@ class Series:
     zone: Zone | None
     step: int  # the usual length of a row; 0 for a single row
     notes: tuple[str, ...] = ()
+    held: frozenset[str] = frozenset()  # columns that hold between rows, though their kind is interpolated
 
     def span(self, name: str) -> tuple[int, int]:
         """When a column's first value starts, and when its last ends."""
         known = ~np.isnan(self.columns[name])
         return int(self.starts[known][0]), int(self.ends[known][-1])
 
-    def sample(
-        self, name: str, starts: np.ndarray, step: float, limit: float, *, held: bool
-    ) -> tuple[np.ndarray, list[str]]:
+    def sample(self, name: str, starts: np.ndarray, step: float, limit: float) -> tuple[np.ndarray, list[str]]:
         """A column on a grid within its span, and a note on the gaps that were filled. Longer gaps are refused."""
-        known = ~np.isnan(self.columns[name])
+        known, kind = ~np.isnan(self.columns[name]), kind_of(name)
+        held = kind.held or name in self.held
         edges, ends, values = self.starts[known], self.ends[known], self.columns[name][known]
         gaps = np.flatnonzero((edges[1:] > ends[:-1]) & (edges[1:] > starts.min()) & (ends[:-1] < starts.max() + step))
         lengths = edges[gaps + 1] - ends[gaps]
@@ -57,7 +59,7 @@ class Series:
                 added = np.concatenate([np.arange(ends[gap], edges[gap + 1], self.step) for gap in gaps])
                 filled = np.sort(np.append(edges, added))
                 edges, values = filled, np.interp(filled, edges, values)
-        return regrid(np.append(edges, ends[-1]), values, starts, step, held=held), notes
+        return regrid(np.append(edges, ends[-1]), values, starts, step, held=held, combined=kind.combined), notes
 
 
 def when(instant: int, zone: Zone | None) -> str:
@@ -74,6 +76,9 @@ def to_series(times: Times, columns: dict[str, np.ndarray], local_zone: Zone | N
     rows = np.arange(len(clock))
     if np.sign(np.diff(clock)).sum() < 0:  # newest first
         rows = rows[::-1]
+    if table.export.standard_time and local_zone and not times.zone:
+        local_zone = local_zone.standard(int(clock[0]))
+        notes.append(f"{table.path}: such an export keeps standard time all year, here {local_zone.name}.")
     instants, exists, zone, ending = _locate(times, rows, times.zone or local_zone)
     values = np.array(list(columns.values()))
     if lost := int((~exists & ~np.isnan(values[:, rows]).all(axis=0)).sum()):
@@ -89,8 +94,14 @@ def to_series(times: Times, columns: dict[str, np.ndarray], local_zone: Zone | N
     order = np.lexsort((np.isnan(values[:, rows]).sum(axis=0), instants))
     rows, instants = rows[order], instants[order]
     repeats = np.flatnonzero(np.diff(instants) == 0) + 1
-    if len(repeats):
-        clash = (np.abs(values[:, rows[repeats]] - values[:, rows[repeats - 1]]) > 0).any(axis=0)
+    if len(repeats) and table.export.several_reports:
+        means = pd.DataFrame(values[:, rows].T).groupby(instants).transform("mean")
+        values[:, rows] = means.to_numpy().T
+        notes.append(f"{table.place(rows[repeats[0]])}: averaged {len(repeats):,} report(s) with others of that time.")
+        rows, instants = np.delete(rows, repeats), np.delete(instants, repeats)
+    elif len(repeats):
+        this, last = values[:, rows[repeats]], values[:, rows[repeats - 1]]
+        clash = ((this > last) | (this < last)).any(axis=0)
         if clash.any():
             at = repeats[clash.argmax()]
             hint = "" if zone else " If the clocks went back then, give --timezone."
@@ -112,7 +123,7 @@ def to_series(times: Times, columns: dict[str, np.ndarray], local_zone: Zone | N
         raise InputError(
             f"{table.path}: its times run from {when(starts[0], zone)} to {when(ends[-1], zone)}. Check them."
         )
-    ordered = {name: column[rows] for name, column in columns.items()}
+    ordered = dict(zip(columns, values[:, rows], strict=True))
     for name, column in ordered.items():
         if np.isnan(column).all():
             raise InputError(f"{table.path}: {name} has no usable value. Check the column.")

@@ -1,5 +1,6 @@
 """Time zones, over arrays of seconds. An instant is counted in UTC, and a clock is what the wall shows."""
 
+import contextlib
 import re
 import zoneinfo
 
@@ -50,6 +51,10 @@ class Zone:
         local = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(zoneinfo.ZoneInfo(self.name))
         return local.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64) - instants
 
+    def standard(self, instant: int) -> "Zone":
+        """The zone without its daylight saving, in the year after `instant`."""
+        return Zone.fixed(int(self.offset_at(instant + np.arange(4) * 91 * DAY).min()))
+
     def clock(self, instants: np.ndarray) -> np.ndarray:
         return instants + self.offset_at(instants)
 
@@ -99,6 +104,18 @@ def parse_zone(text: str) -> Zone:
         remedy = hint if hint.startswith("Did") else "Give a name like America/New_York, or an offset like UTC+8."
         raise InputError(f"'{text}' is not a time zone. {remedy}")
     return Zone(names[wanted])
+
+
+def zone_in_words(text: str) -> Zone | None:
+    """The zone in a phrase, such as '-8', 'Eastern Standard Time' or '(UTC-06:00) Central Time (US & Canada)'."""
+    if re.fullmatch(r"[-+]?(?:1[0-4]|0?\d)(?:\.\d+)?", text.strip()):
+        return Zone.fixed(round(float(text) * HOUR))
+    american = re.search(r"(?i)\b(eastern|central|mountain|pacific) (?:(standard|daylight|prevailing) )?time", text)
+    if american and "austral" not in text.lower():
+        return parse_zone(f"{american[1][0]}{(american[2] or 'p')[0]}t")
+    with contextlib.suppress(InputError):
+        return parse_zone(text)
+    return zone_in_header(text)
 
 
 def zone_in_header(header: str) -> Zone | None:
