@@ -39,6 +39,7 @@ def simulate(
     sheet: tables.SheetOption = None,
     timezone: tables.TimezoneOption = None,
     max_gap: tables.MaxGapOption = None,
+    hold: tables.HoldOption = None,
 ) -> None:
     """Run one controller over a scenario, or replay a table of inputs."""
     from dcep.readers import read_inputs
@@ -47,7 +48,7 @@ def simulate(
         raise InputError("Give either --controller or --inputs, as in --controller baseline.")
     options.check_folder(out)
     assembled = dcep.load_plant(plant)
-    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap)
+    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
     of_inputs = {name: reading["columns"].pop(name) for name in assembled.inputs if name in reading["columns"]}
     units = {name: variable.unit for name, variable in assembled.inputs.items()}
     with progress_display() as progress:
@@ -81,13 +82,14 @@ def train(
     sheet: tables.SheetOption = None,
     timezone: tables.TimezoneOption = None,
     max_gap: tables.MaxGapOption = None,
+    hold: tables.HoldOption = None,
 ) -> None:
     """Learn a policy from a scenario, and save it."""
     if out.is_dir():
         raise InputError(f"--out {out} is a folder. Name the policy file, as in {out / 'policy.json'}.")
     options.keep_sources([scenario, tariff, Path(plant)], [out])
     assembled = dcep.load_plant(plant)
-    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap)
+    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
     data = dcep.read_scenario(scenario, step=assembled.step, **reading)
     with progress_display() as progress:
         settings = keyed(setting, "--setting")
@@ -118,11 +120,12 @@ def compare(
     sheet: tables.SheetOption = None,
     timezone: tables.TimezoneOption = None,
     max_gap: tables.MaxGapOption = None,
+    hold: tables.HoldOption = None,
 ) -> None:
     """Train controllers, run each over a scenario, and print their costs. With no scenario, use synthetic weeks."""
     options.check_folder(out)
     assembled = dcep.load_plant(plant)
-    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap)
+    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
     with progress_display() as progress:
         results = dcep.compare(
             assembled,

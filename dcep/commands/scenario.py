@@ -1,5 +1,6 @@
 """`dcep scenario`: join load, weather and price."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from dcep.commands.table_options import (
     ColumnOption,
     DayFirstOption,
     DecimalOption,
+    HoldOption,
     MaxGapOption,
     SheetOption,
     TimezoneOption,
@@ -30,7 +32,7 @@ def scenario(
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="T", help="The first time, like 2024-06-03.")] = None,
     end: Annotated[str | None, typer.Option(metavar="T", help="The time to stop before.")] = None,
-    step: Annotated[str, typer.Option(metavar="DURATION", help="The length of a row.")] = "10min",
+    step: Annotated[str | None, typer.Option(metavar="DURATION", help="The length of a row; 10min by default.")] = None,
     align: Annotated[bool, typer.Option("--align", help="Move sources of other years by whole weeks.")] = False,
     shift: Annotated[
         list[str] | None, typer.Option(metavar="SOURCE=WEEKS", help="Move one source, like load=52.")
@@ -44,15 +46,21 @@ def scenario(
     day_first: DayFirstOption = None,
     decimal: DecimalOption = None,
     sheet: SheetOption = None,
+    hold: HoldOption = None,
+    extra: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=X", help="A further column, like site_kW=meter.csv. May be repeated."),
+    ] = None,
 ) -> None:
     """Join load, weather and price into a clean scenario. Gaps up to three hours are filled and reported."""
     from dcep.readers import build_scenario
-    from dcep_components.base.units import parse_quantity
     from dcep_control.site.resampling import duration_text
 
-    keep_sources([Path(load), Path(weather), Path(price)], [out])
-    if step.strip().isdigit():
+    further = pairs(extra, "--extra", "COLUMN=FILE")
+    keep_sources([Path(source) for source in (load, weather, price, *further.values())], [out])
+    if step and step.strip().isdigit():
         raise InputError(f"--step {step} has no unit. Write it like {step}min or {step}s.")
+    options = table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
     weeks = {}
     for source, text in pairs(shift, "--shift", "SOURCE=WEEKS").items():
         try:
@@ -66,11 +74,11 @@ def scenario(
         node=node,
         start=start,
         end=end,
-        step=round(parse_quantity(step, "s"), 6),
         align=align,
         shift=weeks,
         ending=ending or (),
-        **table_options(column, day_first, decimal, sheet, timezone, max_gap),
+        extra=further,
+        **options | ({"step": step} if step else {}),
     )
     joined.save(out)
     print_notes(joined.notes)
@@ -78,4 +86,7 @@ def scenario(
     label = " (synthetic)" if joined.synthetic else ""
     print(f"Wrote {out}{label}: {len(joined):,} rows of {duration_text(joined.step)}, {period}.")
     for name, values in joined.columns.items():
-        print(f"  {name:<14} least {values.min():<10.5g} mean {values.mean():<10.5g} most {values.max():.5g}")
+        known, width = values[values < math.inf], max(map(len, joined.columns))
+        figures = f"least {known.min():<10.5g} mean {known.mean():<10.5g} most {known.max():.5g}" if len(known) else ""
+        empty = f"(empty in {len(values) - len(known):,} rows)" if len(known) < len(values) else ""
+        print(f"  {name:<{width + 1}} {figures} {empty}".rstrip())

@@ -50,6 +50,7 @@ def sweep(
     sheet: tables.SheetOption = None,
     timezone: tables.TimezoneOption = None,
     max_gap: tables.MaxGapOption = None,
+    hold: tables.HoldOption = None,
     capital: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=COST", help="Like fixed=50000 or tank.size=150/m3. May be repeated."),
@@ -73,7 +74,7 @@ def sweep(
     options.check_folder(out)
     options.keep_sources([*(scenario or ()), train], [out / "sweep.csv"])
     swept = {key: _values(key, text) for key, text in tables.pairs(values, "--set", "KEY=V,V,...").items()}
-    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap)
+    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
     try:
         with progress_display() as progress:
             results = dcep.sweep(

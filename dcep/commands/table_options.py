@@ -43,6 +43,15 @@ MaxGapOption = Annotated[
     str | None,
     typer.Option("--max-gap", metavar="DURATION", help="The longest gap to fill, like 9h.", rich_help_panel=_PANEL),
 ]
+HoldOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--hold",
+        metavar="load|weather",
+        help="Hold each row until the next, instead of interpolating. May be repeated.",
+        rich_help_panel=_PANEL,
+    ),
+]
 
 
 def table_options(
@@ -52,6 +61,7 @@ def table_options(
     sheet: str | None = None,
     timezone: str | None = None,
     max_gap: str | None = None,
+    hold: list[str] | None = None,
 ) -> dict[str, Any]:
     """The keywords that every reader takes, from the options above."""
     return {
@@ -61,6 +71,7 @@ def table_options(
         "sheet": sheet,
         "timezone": timezone,
         "max_gap": max_gap,
+        **({"hold": hold} if hold else {}),
     }
 
 

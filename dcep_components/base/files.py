@@ -40,7 +40,7 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, path: str | Path) -> str:
-    """Text from its byte-order mark, else UTF-16 by its zero bytes, UTF-8, Shift-JIS or Windows-1252, with plain newlines."""
+    """Text by its byte-order mark, else UTF-16 by its zero bytes, UTF-8, Shift-JIS or Windows-1252, with LF lines."""
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not encodings:
         head = content[:4096]

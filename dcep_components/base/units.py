@@ -20,8 +20,12 @@ _CURRENCIES = "$ € £ ¥ ₹ us$ s$ a$ c$ usd eur gbp aud sgd cad nzd chf nok 
 
 # The spellings of the trade, in any letter case and in SI. pint, which is slow to load, is asked only for other names.
 _SPELLINGS: dict[Dimension, dict[str, float]] = {
-    (0, 0, 0, 0): {f"1 fraction currency {_CURRENCIES}": 1, "円 yen": 1, "% percent pct %rh ¢ c€ ct cent cents p pence": 0.01},
-    _MASS: {"kg": 1, "t tonne tonnes": 1e3, "lb lbs lbm": 0.45359237},
+    (0, 0, 0, 0): {
+        f"1 fraction currency {_CURRENCIES}": 1,
+        "円 yen": 1,
+        "% percent pct %rh ¢ c€ ct cent cents p pence": 0.01,
+    },
+    _MASS: {"kg": 1, "g": 1e-3, "t tonne tonnes": 1e3, "lb lbs lbm": 0.45359237},
     _LENGTH: {"m": 1, "ft feet": _FOOT},
     (0, 3, 0, 0): {"l liter liters litre litres": 1e-3, "gal gallon gallons": _GALLON},
     (0, 3, -1, 0): {"gpm usgpm": _GALLON / 60, "lps": 1e-3, "lpm": 1e-3 / 60, "cmh": 1 / 3600},
@@ -82,6 +86,7 @@ _FREEZING = {
 _RESPELLINGS = (
     (r"(?:°|º|˚|\bdeg(?:rees?)?)[ ._]*(celsius|fahrenheit|[cfk])\b", r"\1"),
     (r"\b(m|ft|feet) ?(?:of )?(?:water|h2o|wc|wg)\b", lambda head: "mwater" if head[1] in "mM" else "ftwater"),
+    (r" ?co[2₂][ -]?(?:eq?\b|eq?(?=/))?", ""),
     (r"\bin\.? hg\b", "inhg"),
     (r"\btons? (?:of )?refrigeration\b|\brefrigeration[ _]tons?\b", "rt"),
     (r"^([km]) (wh?)$", r"\1\2"),

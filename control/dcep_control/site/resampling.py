@@ -5,10 +5,12 @@ import numpy as np
 from dcep_control.site.columns import kind_of
 
 
-def regrid_column(name: str, edges: np.ndarray, values: np.ndarray, starts: np.ndarray, step: float) -> np.ndarray:
+def regrid_column(
+    name: str, edges: np.ndarray, values: np.ndarray, starts: np.ndarray, step: float, *, hold: bool = False
+) -> np.ndarray:
     """`regrid`, in the way that suits the scenario's column of that name."""
     kind = kind_of(name)
-    return regrid(edges, values, starts, step, held=kind.held, combined=kind.combined)
+    return regrid(edges, values, starts, step, held=hold or kind.held, combined=kind.combined)
 
 
 def regrid(

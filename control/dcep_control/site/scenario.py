@@ -1,6 +1,8 @@
 """The load, weather and price that a plant is run against."""
 
 from collections.abc import Mapping
+from datetime import timedelta
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +12,8 @@ import numpy as np
 from dcep_components.base.csv_text import csv_pieces
 from dcep_components.base.errors import InputError
 from dcep_components.base.files import write_all
-from dcep_control.site.columns import DRY_BULB, KINDS, LOAD, MAX_POWER, PRICE, REQUIRED, WET_BULB, is_known, kind_of
+from dcep_components.base.units import parse_quantity
+from dcep_control.site.columns import DRY_BULB, KINDS, LOAD, PRICE, REQUIRED, WET_BULB, is_known, kind_of
 from dcep_control.site.resampling import duration_text, regrid_column
 
 if TYPE_CHECKING:
@@ -33,8 +36,8 @@ def _floats(columns: Mapping[str, Any]) -> dict[str, np.ndarray]:
             converted[name] = np.asarray(values, dtype=float)
         except (TypeError, ValueError):
             raise InputError(f"The scenario's {name} holds something that is not a number. Give numbers.") from None
-    if MAX_POWER in converted:
-        converted[MAX_POWER] = np.where(np.isnan(converted[MAX_POWER]), np.inf, converted[MAX_POWER])
+        if kind_of(str(name)).combined == "min":  # a cap or a count of machines, which is empty for no limit
+            converted[name] = np.where(np.isnan(converted[name]), np.inf, converted[name])
     return converted
 
 
@@ -44,6 +47,20 @@ def check_step(step: float, seconds: float = 0) -> None:
         raise InputError(f"A step of {step:g} s cannot be used. Give a whole number of seconds, at least 1.")
     if seconds / step > MAX_ROWS:
         raise InputError(f"A step of {step:g} s would make over {MAX_ROWS:,} rows. Use a longer step or fewer days.")
+
+
+def step_seconds(step: float | str | timedelta) -> float:
+    """A step in seconds, from seconds, a timedelta or text like "15min"."""
+    if isinstance(step, str):
+        seconds = round(parse_quantity(step, "s"), 6)
+    elif isinstance(step, timedelta | np.timedelta64):
+        seconds = float(np.timedelta64(step) / np.timedelta64(1, "s"))
+    elif isinstance(step, Real):
+        seconds = float(step)
+    else:
+        raise InputError(f"The step {step!r} is not a duration. Give seconds, or text like '15min'.")
+    check_step(seconds)
+    return seconds
 
 
 def iso_stamps(clock: np.ndarray, utc_offset: np.ndarray | None = None) -> np.ndarray:
@@ -63,17 +80,17 @@ class Scenario:
 
     # datetime64[s]: the local wall clock, which repeats or skips at a daylight-saving change
     clock: np.ndarray = attrs.field(converter=_clock, repr=lambda clock: f"<{len(clock)} times>")
-    step: float  # seconds
+    step: float = attrs.field(converter=step_seconds)
     columns: Mapping[str, np.ndarray] = attrs.field(converter=_floats, repr=lambda columns: repr(list(columns)))
     utc_offset: np.ndarray | None = attrs.field(default=None, repr=False)  # seconds east of UTC for each row, if known
     name: str = "scenario"
     synthetic: bool = False
     notes: tuple[str, ...] = ()  # what was filled, skipped or resampled on the way here
+    held: frozenset[str] = attrs.field(default=frozenset(), repr=False)  # loads or weather not to be interpolated
 
     def __attrs_post_init__(self) -> None:
         if self.clock.ndim != 1 or not len(self) or np.isnat(self.clock).any():
             raise InputError(f"{self.name}: has no rows, or a row without a time. Give a time for each row.")
-        check_step(self.step)
         if missing := [name for name in REQUIRED if name not in self.columns]:
             raise InputError(f"{self.name}: has no {' or '.join(missing)}. A scenario needs {', '.join(REQUIRED)}.")
         if reserved := [name for name in self.columns if name in ("time", SYNTHETIC) or not isinstance(name, str)]:
@@ -88,7 +105,8 @@ class Scenario:
         uneven = np.append(False, np.diff(self._instants()) != self.step)
         self.refuse(uneven, f"the time is not {duration_text(self.step)} after the last", "Give regular times")
         for name, values in self.columns.items():
-            kind, unknown = kind_of(name), np.isnan(values) if name == MAX_POWER else ~np.isfinite(values)
+            kind = kind_of(name)
+            unknown = np.isnan(values) if kind.combined == "min" else ~np.isfinite(values)
             self.refuse(unknown, f"{name} is not a finite number", "Give a value for every row")
             wrong = (values < kind.low) | (values > kind.high) | (kind.whole and values != np.round(values))
             self.refuse(wrong, f"{name} {kind.fault}", kind.remedy)
@@ -128,11 +146,12 @@ class Scenario:
         """Each row's time in ISO 8601, with its offset if that is known."""
         return iso_stamps(self.clock, self.utc_offset).tolist()
 
-    def resample(self, step: float) -> "Scenario":
-        """The same period at `step` seconds. Load and weather are interpolated, and all else is held.
+    def resample(self, step: float | str) -> "Scenario":
+        """The same period at `step`: seconds, or text like "15min". Load and weather are interpolated unless `held`.
 
-        Finer rows are averaged, but for caps, outages and reserves, of which the strictest holds.
+        All else is held. Finer rows are averaged, but for caps, outages and reserves, of which the strictest holds.
         """
+        step = step_seconds(step)
         if step == self.step:
             return self
         seconds = len(self) * self.step
@@ -142,10 +161,14 @@ class Scenario:
         if not count:
             raise InputError(f"{self.name}: lasts {duration_text(seconds)}, less than a step of {new}. Add rows.")
         edges, starts = np.arange(len(self) + 1) * self.step, np.arange(int(count)) * int(step)
-        columns = {name: regrid_column(name, edges, values, starts, step) for name, values in self.columns.items()}
+        columns = {
+            name: regrid_column(name, edges, values, starts, step, hold=name in self.held)
+            for name, values in self.columns.items()
+        }
         offset = None if self.utc_offset is None else self.utc_offset[starts // int(self.step)]
         clock = (self._instants()[0] + starts + (0 if offset is None else offset)).astype(np.int64)
         how = "averaged" if step > self.step else "prices held, load and weather interpolated"
+        how += f", but {', '.join(sorted(self.held))} held" if self.held and step < self.step else ""
         note = f"{self.name}: resampled from {old} to {new} ({how})."
         if left_over:
             note += f" The last {duration_text(left_over)}, less than a step, is left out."
@@ -174,7 +197,9 @@ class Scenario:
         return {"time": self.stamps(), **self.columns, **mark}
 
     @classmethod
-    def from_frame(cls, frame: "pd.DataFrame", *, name: str = "scenario", step: float | None = None) -> "Scenario":
+    def from_frame(
+        cls, frame: "pd.DataFrame", *, name: str = "scenario", step: float | str | None = None
+    ) -> "Scenario":
         """From a scenario's columns, with times in `time` or in the index. `step` is needed only for a single row."""
         import pandas as pd
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dcep_components.base.errors import InputError
 from dcep_control.site.resampling import regrid
-from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario, check_step
+from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario, check_step, step_seconds
 
 _HOUR, _DAY = 3600, 86400
 _NIGHT_KW = 1445.0
@@ -18,7 +18,7 @@ _FINE = 600  # drawn at one step and then resampled, so that a seed means the sa
 
 
 def synthetic_scenario(
-    days: float, seed: int = 0, *, peak_kW: float | None = None, step: float = 600, start: str = "2024-06-03"
+    days: float, seed: int = 0, *, peak_kW: float | None = None, step: float | str = 600, start: str = "2024-06-03"
 ) -> Scenario:
     """A scenario labelled as synthetic. The default `start` is a Monday.
 
@@ -27,6 +27,7 @@ def synthetic_scenario(
     """
     if not (0 < days < math.inf and (peak_kW is None or 0 < peak_kW < math.inf) and seed >= 0):
         raise InputError("A synthetic scenario needs days and peak_kW above zero, and a seed of zero or more.")
+    step = step_seconds(step)
     check_step(step, days * _DAY)
     check_step(_FINE, days * _DAY)
     try:

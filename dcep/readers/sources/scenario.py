@@ -5,27 +5,30 @@ from typing import Any
 
 import numpy as np
 
+from dcep.readers.sources.further import read_further
 from dcep.readers.sources.quantities import Reading
 from dcep.readers.tables.headers import key
 from dcep.readers.tables.table import read_table
-from dcep.readers.times.series import Series, to_series, when
+from dcep.readers.times.series import Series, when
 from dcep.readers.times.timeline import read_times
 from dcep.readers.times.zones import UTC, parse_zone
 from dcep_components.base.errors import InputError
+from dcep_control.site.columns import DRY_BULB, KINDS, PRICE, WET_BULB
 from dcep_control.site.resampling import duration_text
-from dcep_control.site.scenario import DRY_BULB, PRICE, WET_BULB, Scenario, check_step
+from dcep_control.site.scenario import Scenario, check_step, step_seconds
 
 
-def read_scenario(path: str | Path, *, step: float | None = None, **options: Any) -> Scenario:
-    """Reads a scenario at its own step, or resampled to `step` seconds.
+def read_scenario(path: str | Path, *, step: float | str | None = None, **options: Any) -> Scenario:
+    """Reads a scenario at its own step, or resampled to `step`: seconds, or text like "15min".
 
-    Nothing is filled unless `max_gap` allows it. The other keywords are `columns`, `day_first`, `decimal`, `sheet` and
-    `timezone`.
+    Nothing is filled unless `max_gap` allows it. The other keywords are `columns`, `day_first`, `decimal`, `sheet`,
+    `timezone` and `hold`.
     """
+    step = None if step is None else step_seconds(step)
     table = read_table(path, **options)
     settings = table.options
     inputs = [name for name in settings.columns if "." in name]  # these are for `read_inputs`
-    settings.check_columns(["time", "load", "wet_bulb", "dry_bulb", "price", *inputs])
+    settings.check_columns(["time", "load", "wet_bulb", "dry_bulb", "price", *KINDS, *inputs])
     limit, zone = settings.gap_limit(0), parse_zone(settings.timezone) if settings.timezone else None
     reading = Reading(read_times(table), strict=not limit)
     columns = reading.loads()
@@ -34,8 +37,8 @@ def read_scenario(path: str | Path, *, step: float | None = None, **options: Any
     if "dry_bulb" in settings.columns or any("drybulb" in key(column.name) for column in table.columns):
         dry_bulb = reading.find("dry_bulb")  # asked for by name only: another temperature is just an extra column
         columns |= {DRY_BULB: reading.values("dry_bulb", dry_bulb)} if dry_bulb else {}
-    series = to_series(reading.times, columns, zone)
-    notes = [*reading.notes, *series.notes]
+    series = reading.series(columns | read_further(reading, every=True), zone)
+    notes = list(series.notes)
     own_step = series.step or step
     if own_step is None:
         raise InputError(f"{path}: has one row, so it has no step. Add a row, or give `step`.")
@@ -53,6 +56,7 @@ def read_scenario(path: str | Path, *, step: float | None = None, **options: Any
         str(path),
         reading.is_synthetic(),
         tuple(notes),
+        series.held,
     )
     return scenario if step is None else scenario.resample(step)
 
@@ -73,7 +77,7 @@ def _fill(series: Series, limit: float, notes: list[str]) -> tuple[np.ndarray, d
     columns = {}
     for name in series.columns:
         try:
-            columns[name], filled = series.sample(name, starts, series.step, limit, held=name == PRICE)
+            columns[name], filled = series.sample(name, starts, series.step, limit)
         except InputError as error:
             hint = "" if series.zone else " If the clocks went forward then, give --timezone."
             raise InputError(f"{error}{hint}") from None

@@ -47,7 +47,9 @@ def _lcd_units(grid: Grid) -> dict[str, str]:
     temperatures = ("HourlyWetBulbTemperature", "HourlyDryBulbTemperature", "HourlyDewPointTemperature")
 
     def highest(*headers: str) -> float:
-        return pd.Series([pd.to_numeric(grid.cells(each), errors="coerce").max() for each in headers], dtype=float).max()
+        return pd.Series(
+            [pd.to_numeric(grid.cells(each), errors="coerce").max() for each in headers], dtype=float
+        ).max()
 
     pressure = highest("HourlyStationPressure", "HourlyAltimeterSetting")
     lettered = grid.cells("STATION").str.match("[A-Z]{2}").any()

@@ -1,4 +1,4 @@
-"""What the lines above a header state: a time zone, a date, units and the names of points."""
+"""What the lines above a header state: a time zone, a date, a height, units and the names of points."""
 
 import re
 from collections.abc import Iterator
@@ -42,6 +42,13 @@ def stated_zone(lines: Lines) -> tuple[str, bool] | None:
             return value, True
     sentences = (_SENTENCE.search(cell[:300]) for row in lines for cell in row)
     return next(((match[1], False) for match in sentences if match), None)
+
+
+def stated_elevation(lines: Lines) -> float:
+    """In metres, or else sea level."""
+    values = stated(lines)
+    text = values.get("elevation") or values.get("elevationm") or ""
+    return float(text) if re.fullmatch(r"-?\d{1,3}(\.\d*)?|[1-5]\d{3}(\.\d*)?", text) else 0.0
 
 
 def stated_date(lines: Lines) -> str | None:

@@ -253,7 +253,6 @@ def _name_points(grid: Grid) -> Grid:
 def _renamed(grid: Grid, names: dict[int, str]) -> Grid:
     """Each header keeps what it has in brackets, and can still be chosen as the file spells it."""
     headers = [
-        f"{names[at]} {_brackets(header)}".strip() if at in names else header
-        for at, header in enumerate(grid.headers)
+        f"{names[at]} {_brackets(header)}".strip() if at in names else header for at, header in enumerate(grid.headers)
     ]
     return attrs.evolve(grid, headers=headers, aliases={**grid.aliases, **{at: grid.headers[at] for at in names}})

@@ -1,10 +1,13 @@
 """The quantities that a scenario or a log may hold, and the headers that stand for them."""
 
+import math
 import re
 
 import attrs
 
-from dcep.readers.tables.headers import Column, key, words
+from dcep.readers.tables.headers import PER_KWH, Column, fitting, key, words
+from dcep_components.base.units import is_usual
+from dcep_control.site.columns import CARBON, DRY_BULB, EXPORT_PRICE, KINDS, MAX_POWER, SITE, WET_BULB
 
 
 @attrs.frozen
@@ -13,6 +16,7 @@ class Quantity:
     patterns: tuple[str, ...] = ()  # for the words of a header, the surest first
     unless: str = "^$"
     limits: tuple[float, float] = (-1e7, 1e7)
+    example: str = ""  # a unit that it often comes in, for messages
 
 
 def _all(*parts: str) -> str:
@@ -45,13 +49,30 @@ def _water(*patterns: str, unless: str = "^$") -> Quantity:
 
 _RUNNING = Quantity("1", (r"\brunning\b|^(?:n|num|number of) (?:chillers|cells)|^(?:chillers|cells) on$",), "hours|amp")
 
+_COOLING = Quantity(
+    "kW",
+    (
+        r"\b(?:cooling|building|total|plant|chw|chilled water) ?(?:load|demand)",
+        r"\bcooling\b",
+        r"^(?:rt|tr|tons?|tonnage)$",
+        r"load\b|\b(?:tons?|rt|tonnage|q ?evap)\b",
+        r"\bdemand\b",
+    ),
+    r"\b(?:percent|pct|part|ratio|factor|limit|tower|temp\w*|flow|electric\w*|heating|per (?:ton|rt)|kw (?:ton|rt))\b"
+    r"|cooling water(?! rate| energy)",
+    example="RT",
+)
+_WET_BULB = Quantity(
+    "degC",
+    (r"wet ?bulb(?! globe)|\b(?:t ?wb|wbt?)\b",),
+    r"\b(?:depression|daily|monthly)\b",
+    (KINDS[WET_BULB].low, KINDS[WET_BULB].high),
+    "degF",
+)
+
 CHILLER = {
     "power": _power(_CHILLER, f"{_PUMP}|{_TOWER}"),
-    "cooling": Quantity(
-        "kW",
-        (r"\bcooling\b", r"^(?:rt|tr|tons?|tonnage)$", r"\b(?:load|tons|tonnage|q ?evap)\b"),
-        r"\b(?:percent|pct|part|ratio|tower|water|temp\w*|per|kw (?:ton|rt))\b",
-    ),
+    "cooling": _COOLING,
     "supply_temp": _water(*_CHILLED_SUPPLY, r"^supply (?:water )?temp"),
     "condenser_temp": _water(*_COLD_CONDENSER, _all(_CONDENSER, r"temp\w*"), unless=_all(f"return|{_OUT}")),
     "running": _RUNNING,
@@ -87,7 +108,7 @@ TOWER = {
     "supply_temp": _water(
         _all(_TOWER, f"supply|{_OUT}"), *_COLD_CONDENSER, _all(f"supply|cold|{_OUT}"), unless=_all(_CHILLED)
     ),
-    "wet_bulb": Quantity("degC", (r"wet ?bulb(?! globe)|\b(?:t ?wb|wbt?)\b",), limits=(-50.0, 40.0)),
+    "wet_bulb": _WET_BULB,
 }
 # In the log of a whole plant, a meter or a drive belongs to the equipment that its header names.
 ROLES = {
@@ -101,41 +122,74 @@ STATUS = Quantity("1", (r"^(?:ch|chiller|ct|cell|tower|fan) ?\d+\w?$", _all("sta
 ANY_POWER = Quantity("kW", (_all(_POWER),), _all(_NOT_POWER))
 TOTAL_POWER = Quantity("kW", (_all(_POWER, "tot|total|plant"),), _all(f"{_NOT_POWER}|{_CHILLER}|{_PUMP}|{_TOWER}|site"))
 
-NOT_A_READING = re.compile(r"\b(?:percent|pct|flag|quality|status|source|currency|units?|set ?point|water temp\w*)\b")
+ELECTRIC = re.compile(
+    rf"\b(?:electric\w*|kwe|amps?|volt\w*)\b|{_all(f'{_POWER}|kilowatts?|kwh', f'{_CHILLER}|{_PUMP}|{_TOWER}')}"
+)
 PLAIN_WORDS = re.compile(
     r"(?:^|\b(?:value|values|reading|load|demand|cooling|price|prices|cost|rate|lmp|tariff|temp|temperature|bulb|point|"
-    r"wetbulb|drybulb|dewpoint|t?[wd]bt?|t?dpt?|oat|humidity|rh|pressure))$"
+    r"wetbulb|drybulb|dewpoint|t?[wd]bt?|t?dpt?|oat|humidity|rh|pressure|power|site|meter))$"
 )
-# For the words of a header, the surest first.
 SCENARIO = {
-    "load": (
-        r"^load( kw)?$",
-        r"\b(cooling|building|total) ?(load|demand)",
-        r"load\b",
-        r"^(rt|tons?|tonnage)$|\b(demand|cooling)\b",
+    "load": attrs.evolve(_COOLING, limits=(0.0, math.inf)),
+    "price": Quantity(
+        PER_KWH,
+        (r"\bprice|\btotal lmp", r"\b(lb?mp|rrp|usep|spp|tariff|preis|prix)\b|\b(per|eur|usd) [km]wh"),
+        r"\b(?:export|sell|gas|steam|water|carbon|co2)\b",
+        (-math.inf, math.inf),
+        "EUR/MWh",
     ),
-    "price": (
-        r"^price( per kwh)?$",
-        r"\bprice|\btotal lmp",
-        r"\b(lb?mp|rrp|usep|spp|tariff|preis|prix)\b|\b(per|eur|usd) [km]wh",
+    "wet_bulb": _WET_BULB,
+    "dry_bulb": Quantity(
+        "degC",
+        (
+            r"dry ?bulb|\b(t ?db|dbt?|oat)\b",
+            r"\b(outside|outdoor|ambient|air|oa)( air)? ?temp",
+            r"^(temp|temperature|tmp[cf])( 2 ?m)?( (deg ?)?[cfk])?$",
+        ),
+        r"\b(?:water|daily|monthly|supply|return|zone|room|mixed)\b",
+        (KINDS[DRY_BULB].low, KINDS[DRY_BULB].high),
+        "degF",
     ),
-    "wet_bulb": (r"^wet bulb c$", r"wet ?bulb(?! globe)|\b(t ?wb|wbt?)\b"),
-    "dry_bulb": (
-        r"^dry bulb c$",
-        r"dry ?bulb|\b(t ?db|dbt?|oat)\b",
-        r"\b(outside|outdoor|ambient|air|oa)( air)? ?temp",
-        r"^(temp|temperature|tmp[cf])( 2 ?m)?( (deg ?)?[cfk])?$",
+    "dew_point": Quantity("degC", (r"dew ?p(oin)?t|\b(dew|t ?dp|dpt|dwpt)\b",), limits=(-80.0, 40.0), example="degF"),
+    "humidity": Quantity(
+        "1",
+        (r"relative ?humidity|\b(rh|relh|rhum)\b", r"(?<!specific )(?<!absolute )humidity(?! ratio)"),
+        limits=(0.001, 1.05),
+        example="%",
     ),
-    "dew_point": (r"dew ?p(oin)?t|\b(dew|t ?dp|dpt|dwpt)\b",),
-    "humidity": (r"relative ?humidity|\b(rh|relh|rhum)\b", r"(?<!specific )(?<!absolute )humidity(?! ratio)"),
-    "pressure": (r"^((station|surface|atmospheric|barometric|air) )?pressure( \w+)?$",),
+    "pressure": Quantity(
+        "kPa",
+        (r"^((station|surface|atmospheric|barometric|air) )?pressure( \w+)?$",),
+        r"\b(?:msl|sea)\b",
+        (50.0, 110.0),
+        "hPa",
+    ),
 }
+# Sought only in a file that is given for that column.
+FURTHER = {
+    SITE: Quantity("kW", (r"\b(?:site|other|net)\b",), example="MW"),
+    MAX_POWER: Quantity("kW", (r"\b(?:cap|limit|max)\b",), example="MW"),
+    CARBON: Quantity("kg/kWh", (r"carbon|\bco2|intensity|\bmoer\b|emission",), example="g/kWh"),
+    EXPORT_PRICE: Quantity(PER_KWH, (r"\b(?:export|sell|feed in)\b", *SCENARIO["price"].patterns), example="EUR/MWh"),
+}
+_NOT_A_READING = r"\b(?:set ?point|sp|alarm|flags?|quality|source|uncert\w*|currency|units?$)\b"
+
+
+def _may_be_cooling(columns: list[Column]) -> list[Column]:
+    """Without columns in a unit of another kind and, beside one in tons, without those that state no unit."""
+    units = {column: column.stated_unit("kW") or column.stated_unit("kWh") or "" for column in columns}
+    columns = [c for c, unit in units.items() if not is_usual(unit) or fitting(unit, "kW") or fitting(unit, "kWh")]
+    in_tons = [c for c in columns if re.fullmatch(r"(?i)(us)?(rt|tr|tons?r?)", units[c])]
+    in_tons = [column for column in in_tons if not re.search(_COOLING.unless, words(column.header))]
+    return [column for column in columns if units[column]] if in_tons else columns
 
 
 def candidates(name: str, quantities: dict[str, Quantity], columns: list[Column]) -> list[Column]:
     """The columns whose headers fit a quantity best."""
     quantity = quantities[name]
-    own = rf"{name.replace('_', ' ?')}(?: (?:kw|kg s|l s|gpm|tons?|rt|(?:deg ?)?[cfk]|pct))?"
+    own = rf"{words(name).replace(' ', ' ?')}(?: (?:kw|kg s|l s|gpm|tons?|rt|(?:deg ?)?[cfk]|pct|per kwh))?"
+    if quantity.patterns == _COOLING.patterns:
+        columns = _may_be_cooling(columns)
     if exact := [column for column in columns if re.fullmatch(own, words(column.name))]:
         return exact
     named = {column: words(column.name) for column in columns if key(column.name) not in map(key, quantities)}
@@ -146,7 +200,8 @@ def candidates(name: str, quantities: dict[str, Quantity], columns: list[Column]
     fit = {
         column: text
         for column, text in named.items()
-        if not re.search(rf"\b(?:set ?point|sp|alarm|flag)\b|{quantity.unless}", text)
+        if not re.search(rf"{_NOT_A_READING}|{quantity.unless}", text)
+        and (quantity.unit == "1" or not re.search(r"\bstatus\b", text))
         and not (quantity.unit == "kW" and re.search(r"%|(?i:kw ?/)", column.header))
     }
     found = ([column for column, text in fit.items() if re.search(pattern, text)] for pattern in patterns)

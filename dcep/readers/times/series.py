@@ -143,6 +143,8 @@ def _locate(times: Times, rows: np.ndarray, zone: Zone | None) -> tuple[np.ndarr
             row = rows[np.argmax(stated != stated[0])]
             raise InputError(f"{times.table.place(row)}: only some times have an offset. Give --timezone for the rest.")
         return clock, ~stated, None, times.ending
+    if times.counted:
+        return clock - zone.offset_at(zone.instants(clock[:1])[0]), ~stated, zone, False
     instants, exists = zone.instants(clock, in_order=True)
     if times.ending and not stated.any():
         # Some sources add the step to the wall clock at an interval's start, which differs when the clocks change.

@@ -37,6 +37,7 @@ class Times:
     ending: bool  # whether a stamp marks the end of its interval
     columns: tuple[Column, ...]
     notes: tuple[str, ...]
+    counted: bool = False  # made from the rows' numbers, so that they run on through a change of the clocks
 
     def rows(self, keep: np.ndarray) -> "Times":
         return attrs.evolve(self, table=self.table.rows(keep), clock=self.clock[keep], offset=self.offset[keep])
@@ -160,19 +161,17 @@ def _stated_zone(table: Table, columns: list[Column], notes: list[str]) -> Zone 
     return zone
 
 
-def counted_times(table: Table, start: int, step: int, zone: Zone | None) -> Times:
-    """Times for a table that has none: a row for each step from the instant `start`."""
+def counted_times(table: Table, start: np.datetime64, step: int) -> Times:
+    """Times for a table that has none: a row for each step from `start`."""
     if (skips := np.diff(table.body.index) != np.diff(table.body.index[:2])).any():
         raise InputError(
             f"{table.place(int(skips.argmax()) + 1)}: follows a blank line or a header, and without times it is not "
             "known whether a row is missing. Remove the line, or fill it."
         )
-    instants = start + np.arange(len(table)) * step
-    offset = zone.offset_at(instants).astype(float) if zone else np.full(len(table), np.nan)
-    clock = (zone or UTC).clock(instants).astype("datetime64[s]")
+    clock = start + np.arange(len(table)) * np.timedelta64(step, "s")
     note = f"{table.path}: has no times, so its rows are taken to be one --step apart from --start."
     counters = tuple(column for column in table.columns if _is_counter(table, column))
-    return Times(table, clock, offset, zone, False, counters, (*table.notes, note))
+    return Times(table, clock, np.full(len(table), np.nan), None, False, counters, (*table.notes, note), counted=True)
 
 
 def _is_counter(table: Table, column: Column) -> bool:

@@ -86,12 +86,13 @@ def test_a_typical_year_covers_a_leap_year_in_local_time(shared):
     frame, notes = joined(weather=path, start="2024-01-01", end="2025-01-02", timezone=NEW_YORK)
     assert len(frame) == 367 * 24
     for time, record in {
-        "2024-01-01T00:00-05:00": (1, 1, 1),
-        "2024-02-29T14:00-05:00": (2, 28, 15),
-        "2024-03-01T00:00-05:00": (3, 1, 1),
-        "2024-07-04T15:00-04:00": (7, 4, 15),
-        "2024-12-31T23:00-05:00": (12, 31, 24),
-        "2025-01-01T05:00-05:00": (1, 1, 6),
+        "2024-01-01T00:00-05:00": (12, 31, 24),
+        "2024-02-29T14:00-05:00": (2, 28, 14),
+        "2024-03-01T00:00-05:00": (2, 28, 24),
+        "2024-07-04T15:00-04:00": (7, 4, 14),
+        "2024-07-15T09:00-04:00": (7, 15, 8),
+        "2024-12-31T23:00-05:00": (12, 31, 23),
+        "2025-01-01T05:00-05:00": (1, 1, 5),
     }.items():
         dry, dew, pascal = raw.loc[record][[6, 7, 9]]
         assert frame.loc[time, ["dry_bulb_C", "wet_bulb_C"]].tolist() == pytest.approx(
@@ -204,8 +205,8 @@ def test_an_epw_with_half_hours_missing_values_and_its_own_leap_day(write):
     records = [record(day, hour, minute) for day in (28, 29) for hour in range(1, 25) for minute in (30, 60)]
     path = write("LOCATION,Hill,,,,1,40,-105,-7,1600", *records, name="hill.epw")
     frame, notes = joined(weather=path, start="2024-02-29", end="2024-03-01", step=1800)
-    assert frame["dry_bulb_C"].tolist()[:4] == [29.5, 30, 30, 30]
-    assert frame["wet_bulb_C"].iloc[0] == pytest.approx(wet_bulb(29.5, 10, 83523), abs=2e-3)
+    assert frame["dry_bulb_C"].tolist()[:5] == [29, 29.5, 30, 30, 30]
+    assert frame["wet_bulb_C"].iloc[1] == pytest.approx(wet_bulb(29.5, 10, 83523), abs=2e-3)
     assert "filled 1 gap" in notes
     with pytest.raises(InputError, match="do not all cover"):
         joined(weather=path, start="2024-02-29", end="2024-03-05")
