@@ -9,16 +9,19 @@ from dcep_components.base.water import CP
 from dcep_components.chillers.chiller import Chiller
 from dcep_control.rules.diagnosis import layout_doubts
 from dcep_control.rules.roles import Roles, UnsuitablePlantError
+from dcep_control.rules.sequences.settings import schedule_faults, sequence_settings
 from dcep_control.rules.settings import rule_settings, table_faults
 
 
 def checked_plant(source: str | Path) -> tuple[Plant, list[str]]:
-    """The plant and its warnings, or a PlantError with every fault, those of its [baseline] table included."""
+    """The plant and its warnings, or a PlantError with every fault, those of its rules' tables included."""
     layout, faults = read_layout(source)
     try:
         plant = assembled(layout, faults)
     except PlantError as error:
-        raise PlantError(layout.source, [*error.faults, *table_faults(layout, layout.baseline)[1]]) from None
+        tables = [*table_faults(layout, layout.baseline)[1], *schedule_faults(layout, layout.schedule)[1]]
+        raise PlantError(layout.source, [*error.faults, *tables]) from None
+    sequence_settings(layout)
     try:
         Roles(plant, rule_settings(plant).order)
     except UnsuitablePlantError as error:

@@ -28,8 +28,8 @@ Values = Mapping[str, Any]
 class Plant:
     """Components joined at their ports. Each inner list of `connections` is a junction of `component.port` names.
 
-    `settings` are the keys at the top of a plant file (`step`, `outlets`, `residence_time`), and `baseline` its
-    [baseline] table.
+    `settings` are the keys at the top of a plant file (`step`, `outlets`, `residence_time`), and `baseline` and
+    `schedule` its tables of those names.
     """
 
     def __init__(
@@ -39,6 +39,7 @@ class Plant:
         *,
         name: str = "plant",
         baseline: Values | None = None,
+        schedule: Values | None = None,
         **settings: Any,
     ) -> None:
         faults: list[Fault] = []
@@ -46,7 +47,8 @@ class Plant:
         if faults:
             raise PlantError(Source(name), faults)
         junctions = [[junction] if isinstance(junction, str) else list(map(str, junction)) for junction in connections]
-        self._assemble(Layout(dict(components), junctions, checked, dict(baseline or {}), {}, name, Source(name)))
+        tables: dict[str, Any] = {"baseline": dict(baseline or {}), "schedule": dict(schedule or {})}
+        self._assemble(Layout(dict(components), junctions, checked, name=name, source=Source(name), **tables))
 
     def _assemble(self, layout: Layout, faults: Sequence[Fault] = ()) -> None:
         self.layout, self.system = layout, assemble(layout, faults)

@@ -10,13 +10,15 @@ import attrs
 from dcep_components.base.errors import InputError, suggest
 from dcep_components.catalogue import import_subclass
 from dcep_control.learning.policy_files import read_policy
-from dcep_control.rules.baseline import Baseline
+from dcep_control.rules.completed import Completed
 from dcep_control.running.controller import Controller
 from dcep_control.running.policy import Optimiser, Policy
 from dcep_control.running.switching import SwitchingSettings
 
 _BUILT_IN = {
     "baseline": "rules.baseline.Baseline",
+    "schedule": "rules.sequences.schedule.Schedule",
+    "guideline36": "rules.sequences.guideline36.Guideline36",
     "tuned": "rules.tuned.Tuned",
     "lspi": "learning.lspi.LSPI",
     "value": "learning.value.ValueLearner",
@@ -26,6 +28,7 @@ _BUILT_IN = {
 }
 NAMES = tuple(_BUILT_IN)
 LEARNERS = ("tuned", "lspi", "value")
+RULE_BASED = ("baseline", "schedule", "guideline36", "tuned")
 
 
 def _built_in(name: str) -> Any:
@@ -43,19 +46,28 @@ def make_controller(wanted: str | Path | Controller, settings: Mapping[str, Any]
 
     `settings` holds `start_cost`, `min_on` and `min_off` for all optimising controllers, and `<name>.<setting>`.
     """
+    controller = _named(wanted, settings or {})
+    if (rest := controller.other_inputs_from) is None:
+        return controller
+    if rest not in NAMES:
+        place = f"{controller.name}.other_inputs_from is {rest!r}"
+        raise InputError(f"{place}, which is not a built-in controller. {suggest(str(rest), NAMES)}")
+    return Completed(controller, _named(rest, settings or {}))
+
+
+def _named(wanted: str | Path | Controller, settings: Mapping[str, Any]) -> Controller:
     if isinstance(wanted, Controller):
         return wanted
     if not isinstance(wanted, str | Path):
         raise InputError(f"{wanted!r} is not a controller. Give a name, a file or an instance of dcep.Controller.")
-    wanted, settings = str(wanted), settings or {}
+    wanted = str(wanted)
     is_file = wanted not in _BUILT_IN and (wanted.lower().endswith(".json") or Path(wanted).is_file())
     name = Path(wanted).stem if is_file else wanted.rpartition(":")[2]
     own = {key.removeprefix(f"{name}."): value for key, value in settings.items() if key.startswith(f"{name}.")}
     common = {key: value for key, value in settings.items() if "." not in key}
-    if wanted == "baseline":
-        return Baseline(**own)
     if wanted in _BUILT_IN:
-        return _built_in(wanted)(**common | own)
+        kind = _built_in(wanted)
+        return kind(**common | own) if issubclass(kind, Optimiser) else kind(**own)
     if is_file:
         return load_policy(wanted, **common | own)
     if ":" not in wanted:
@@ -70,6 +82,7 @@ def make_controller(wanted: str | Path | Controller, settings: Mapping[str, Any]
 
 def check_settings(settings: Mapping[str, Any], controllers: Sequence[Controller]) -> None:
     """Refuses a setting that none of the controllers would take."""
+    controllers = [*controllers, *(each.rest for each in controllers if isinstance(each, Completed))]
     common, names = attrs.fields_dict(SwitchingSettings), [controller.name for controller in controllers]
     for key in settings:
         if key in common and not any(isinstance(controller, Optimiser) for controller in controllers):

@@ -8,7 +8,9 @@ import typer
 from dcep.commands.table_options import pairs
 from dcep_components.base.errors import InputError
 
-CONTROLLERS = "baseline, tuned, lspi, value, mpc, mpc-perfect, foresight, a policy file or module:Class"
+CONTROLLERS = (
+    "baseline, schedule, guideline36, tuned, lspi, value, mpc, mpc-perfect, foresight, a policy file or module:Class"
+)
 PlantArgument = Annotated[str, typer.Argument(metavar="PLANT", help="A plant file, or a bundled name like paper.")]
 TrainOption = Annotated[Path | None, typer.Option("--train", metavar="S", help="The scenario to learn from.")]
 ModelOption = Annotated[

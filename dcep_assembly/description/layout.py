@@ -49,6 +49,7 @@ class Layout:
     name: str = "plant"
     source: Source = attrs.Factory(Source)
     covered: Mapping[str, tuple[float, float]] = attrs.Factory(dict)  # by the log that it was fitted to, by column
+    schedule: Mapping[str, Any] = attrs.Factory(dict)
 
     def members(self, name: str) -> Sequence[str]:
         """The components that a name stands for: its copies, itself, or none."""
@@ -56,14 +57,14 @@ class Layout:
 
     def changed(self, changes: Mapping[str, Any]) -> "Layout":
         """A copy with components swapped (`"tank"`), or with parameters (`"tank.size"`) or settings changed."""
-        components, baseline = dict(self.components), dict(self.baseline)
+        components, tables = dict(self.components), {"baseline": dict(self.baseline), "schedule": dict(self.schedule)}
         settings: dict[str, Any] = {}
         edits: dict[str, dict[str, Any]] = {}
         faults: list[Fault] = []
         for key, value in changes.items():
             name, _, field = key.partition(".")
-            if name == "baseline" and field:
-                baseline[field] = value
+            if name in tables and field and not self.members(name):
+                tables[name][field] = value
             elif not self.members(name) and not field and not isinstance(value, Component):
                 settings[key] = value
             elif not self.members(name):
@@ -81,7 +82,7 @@ class Layout:
         source = Source(self.source.name, originals=self.source.originals)
         if faults:
             raise PlantError(source, faults)
-        return attrs.evolve(self, components=components, settings=changed_settings, baseline=baseline, source=source)
+        return attrs.evolve(self, components=components, settings=changed_settings, source=source, **tables)
 
     def to_dict(self) -> dict[str, Any]:
         """The plant as plain data, in the form of a plant file."""
@@ -92,6 +93,7 @@ class Layout:
         connections = [list(junction) for junction in self.connections]
         tables = {"connections": connections, "components": components, "baseline": dict(self.baseline)}
         tables |= {"covered": {name: list(ends) for name, ends in self.covered.items()}} if self.covered else {}
+        tables |= {"schedule": dict(self.schedule)} if self.schedule else {}
         return {"format": FORMAT} | given_values(self.settings) | tables
 
 

@@ -23,7 +23,7 @@ from dcep_components.chillers.curve_chiller import CurveChiller
 
 MAX_BYTES = 5_000_000
 _LONGEST_LIKE_CHAIN = 50
-_TOP_KEYS = ("format", "connections", "components", "baseline", "covered")
+_TOP_KEYS = ("format", "connections", "components", "baseline", "schedule", "covered")
 _COMPONENT_KEYS = ("type", "like", "copies", "each")
 _IDF_KEYS = ("idf", "record")
 
@@ -67,12 +67,17 @@ def read_layout(plant: str | Path) -> tuple[Layout, list[Fault]]:
         if len(faults) > 10 * MOST_SHOWN:
             raise PlantError(source, _without_echoes(faults, tables))
     faults = _without_echoes(faults, tables)
-    baseline = document.get("baseline", {})
-    if not isinstance(baseline, dict):
-        faults.append(Fault(("baseline",), "is not a table. Write [baseline], with its settings below."))
+    baseline, schedule = (_rule_table(document, heading, faults) for heading in ("baseline", "schedule"))
     layout = Layout(components, [], settings, baseline, groups, path.stem, source, read_covered(document, faults))
     connections = read_connections(document.get("connections"), layout, lines, faults)
-    return attrs.evolve(layout, connections=connections), faults
+    return attrs.evolve(layout, connections=connections, schedule=schedule), faults
+
+
+def _rule_table(document: dict[str, Any], heading: str, faults: list[Fault]) -> dict[str, Any]:
+    if isinstance(table := document.get(heading, {}), dict):
+        return table
+    faults.append(Fault((heading,), f"is not a table. Write [{heading}], with its settings below."))
+    return {}
 
 
 def _parse(path: Path) -> tuple[dict[str, Any], dict[Key, int]]:

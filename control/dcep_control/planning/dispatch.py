@@ -172,7 +172,7 @@ class Dispatcher:
         states, period = rules.tank_states(), self.programme.hours * 3600
         room = sum(tank.stock_and_room(states[name])[1] for name, tank in tanks.items())
         level = ca.fmax(1 - room / (sum(tank.usable_mass for tank in tanks.values()) or 1), 0)
-        (outs, ins), load_flow = rules.tank_limits(period), rules.load_flow()
+        (outs, ins), load_flow = rules.tank_limits(period), rules.load_flow
         ends = [tank.end_temps(states[name]) for name, tank in tanks.items()]
         cold = sum(flow * end[0] for flow, end in zip(outs, ends, strict=True)) / ca.fmax(sum(outs), 1e-9)
         warm = sum(flow * end[1] for flow, end in zip(ins, ends, strict=True)) / ca.fmax(sum(ins), 1e-9)

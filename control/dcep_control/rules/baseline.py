@@ -1,7 +1,6 @@
 """The rule-based controller that savings are measured against."""
 
 from collections import deque
-from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
@@ -9,7 +8,8 @@ import numpy as np
 
 from dcep_assembly.evaluation.kernel import Kernel
 from dcep_control.rules.operation import Rules
-from dcep_control.running.controller import Context, Controller, Observation
+from dcep_control.rules.rule_based import RuleBased
+from dcep_control.running.controller import Context, Observation
 
 _SAME_PRICE = 1e-9
 
@@ -45,28 +45,25 @@ def tank_direction(price: Any, average: Any, band: Any = 0.0) -> Any:
 
 
 def baseline_kernel(rules: Rules) -> Kernel:
-    """(state, disturbance, tank direction, knobs) -> inputs."""
+    """(state, disturbance, tank direction, knobs, and any ranges) -> inputs."""
     direction = ca.SX.sym("direction")
-    arguments = [rules.state, rules.disturbance, direction, rules.knobs]
-    return Kernel(ca.Function("baseline", arguments, [rules.operate(*rules.stage(direction))], {"cse": True}))
+    return rules.kernel("baseline", [direction], [rules.operate(*rules.stage(direction))])
 
 
-class Baseline(Controller):
+class Baseline(RuleBased):
     """The paper's rules, on any plant. `settings` override those in the plant's [baseline] table."""
-
-    reads_forecast = False
 
     def __init__(self, **settings: Any) -> None:
         self.name, self.settings = "baseline", settings
 
     def reset(self, context: Context) -> None:
-        rules = Rules(context.plant, self.settings)
+        rules = Rules(context.plant, self.settings, narrowed=True)
         self._constants, self._knobs = rules.settings.constants, rules.knob_values()
         self._average = MovingAverage(window_rows(self._constants.price_window, context.plant.step))
-        self._kernel, self._names = baseline_kernel(rules), tuple(context.plant.inputs)
+        self._kernel = baseline_kernel(rules)
+        self.take_charge(context.plant)
 
-    def decide(self, observation: Observation) -> Mapping[str, float]:
+    def command(self, observation: Observation, ranges: np.ndarray) -> np.ndarray:
         price, constants = observation.price, self._constants
         direction = constants.tank_rate * tank_direction(price, self._average(price), constants.price_band)
-        (inputs,) = self._kernel(observation.state_vector, observation.disturbance_vector, direction, self._knobs)
-        return dict(zip(self._names, inputs.tolist(), strict=True))
+        return self._kernel(observation.state_vector, observation.disturbance_vector, direction, self._knobs, ranges)[0]

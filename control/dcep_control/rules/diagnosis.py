@@ -52,7 +52,11 @@ class _Trial:
         roles = self.roles
         known = {*roles.pumps, *roles.valves, *self.rules.settings.hold, *(f"{name}.flow" for name in roles.tanks)}
         known |= {switch for pump in roles.pumps if (switch := roles.switch(pump))}
-        known |= {f"{name}.{key}" for name in roles.chillers for key in ("running", "setpoint")}
+        known |= {
+            f"{name}.{key}"
+            for name in (*roles.chillers, *roles.recoverers, *roles.ice)
+            for key in ("running", "setpoint")
+        }
         held = [
             f"{name} at {item.start:g}"
             for name, item in self.plant.inputs.items()

@@ -22,6 +22,9 @@ class Command:
     def set(self, name: str, value: Expr) -> None:
         self.values[name] = clip(value, *self._bounds[name])
 
+    def setpoint(self, chiller: str) -> Expr:
+        return self.values.get(f"{chiller}.setpoint", self.roles.chillers[chiller].setpoint)
+
     def vector(self, changes: Mapping[str, Expr] | None = None) -> Expr:
         return ca.vertcat(ca.SX(0, 1), *(self.values | dict(changes or {})).values())
 
@@ -45,7 +48,7 @@ class Command:
         """The kW that pumps add to each circuit's water."""
         roles, heats = self.roles, dict.fromkeys(self.roles.network.circuit_of.values(), ca.SX(0))
         for name, model in roles.network.declarations.items():
-            if len(model.passages) == 1 and name not in roles.chillers and name not in roles.towers:
+            if len(model.passages) == 1 and name not in roles.chillers | roles.towers:
                 terms = [(output, sign) for term, output, sign in model.ledger if term in ("electricity", "motor_loss")]
                 heats[roles.circuit(model.passages[0].name)] += sum(s * model.outputs[o].symbol for o, s in terms)
         return dict(zip(heats, self.evaluate(list(heats.values())), strict=True))
@@ -80,6 +83,8 @@ class Command:
         speed = reduce(ca.fmax, (speed_for(name, flow, 0) for name, flow in wanted.items()))
         for name in self.roles.moved(pumps[0]):
             if (limit := self.roles.network.passages[name].max_flow) is not None:
+                if owner(name) in self.roles.towers and (cells := self.plant.machines.get(owner(name))):
+                    limit = limit * (self._bounds[cells][1] / self.plant.inputs[cells].upper)
                 speed = ca.fmin(speed, speed_for(name, limit, 1))
         if switches:
             self._stage_pumps(most, switches, speed * sum(most.values()))

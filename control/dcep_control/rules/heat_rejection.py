@@ -1,7 +1,7 @@
 """Operating rules for the warm side of a plant: condenser pumps, towers and economisers."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 
 import casadi as ca
@@ -15,20 +15,21 @@ _FREE_MARGIN = 1.0  # K by which supply water may be warm while the economiser a
 _DUTY_NOISE = 0.03  # of the running capacity; the water now arriving only hints at the whole step's
 _LIMIT_MARGIN = 1.5  # K kept from the chillers' highest condenser temperature and least lift
 _HUMID_APPROACH = 4.0  # K above the wet bulb at which towers at full fan are expected to deliver
+_BOILING = 100.0
 _EXCHANGER_APPROACH = 1.5  # K below the supply setpoint to which a tower cools an economiser's water
 
 
 class HeatRejection:
     """The warm side's part of `Rules`."""
 
-    def __init__(self, rules: Situation) -> None:
-        self.rules, self.roles, self.knob = rules, rules.roles, rules.knob
+    def __init__(self, rules: Situation, planned: bool = False) -> None:
+        self.rules, self.roles, self.knob, self._planned = rules, rules.roles, rules.knob, planned
         self.is_blind = rules.settings.constants.paper_fans
         weather = rules.plant.system.disturbances.get("wet_bulb_C")
         self.wet_bulb = weather.symbol if weather else self.knob.tower_temp - self.knob.tower_approach
         self.condenser_temp = ca.fmax(self.knob.tower_temp, self.wet_bulb + self.knob.tower_approach)
         self.return_temp = rules.supply_temp + rules.design_delta_t
-        self.load_flow = rules.load / (CP * rules.design_delta_t)
+        self.load_flow = rules.load / (rules.cp * rules.design_delta_t)
         cold_enough = self.wet_bulb + self.knob.economiser_approach < self.return_temp
         self.economising = cold_enough if self.roles.chillers else 1
         total = sum(unit.design_flow for unit in self.roles.economisers.values())
@@ -38,6 +39,14 @@ class HeatRejection:
         """The temperature of the water or the air that is expected at a chiller's condenser."""
         air = self.rules.plant.system.disturbances.get(f"{chiller}.ambient_C")
         return air.symbol if air and chiller not in self.roles.water_cooled else self.condenser_temp
+
+    def condenser_target(self, circuit: int, rise: Expr, duty: Expr) -> Expr:
+        """The water that a circuit's chillers should get, while they warm it by `rise` and make `duty` kW."""
+        return self.condenser_temp
+
+    def most_fan(self, circuit: int, duty: Expr) -> Expr:
+        """The share of their range that a circuit's fans may use, other than to protect a chiller."""
+        return 1.0
 
     def is_free(self) -> Expr:
         """Whether the economisers can carry the whole load, by their own and their towers' equations."""
@@ -62,7 +71,7 @@ class HeatRejection:
     def operate(self, command: Command, running: Mapping[str, Expr], chilled_flow: Expr, duty: Expr) -> None:
         """Sets the condenser and economiser flows, then the towers."""
         roles = self.roles
-        wants = self._condenser_wants(running, chilled_flow, duty)
+        wants = self._condenser_wants(running, chilled_flow, self._heats(command, duty))
         hot_sides = {}
         for name, share in self.shares.items():
             wants[f"{name}.cold_flow"] = self.economising * self._cold_flow(name)
@@ -84,28 +93,42 @@ class HeatRejection:
                 command.set(f"{name}.{key}", value)
         flows = command.flows()
         has_delays = self.rules.plant.layout.settings.outlets == "delay"
-        watches = has_delays and not self.rules.planned
+        watches = has_delays and not self._planned
         pump_heats = defaultdict(float) if self.is_blind else command.pump_heats()
         duty = duty + sum(pump_heats[each] for each in {roles.circuit(f"{name}.flow") for name in roles.chillers})
         duty = duty if has_delays else ca.fmax(duty, self._least_duty(command, running))
-        heats = self._heats(running, duty)
+        heats = self._heats(command, duty)
         arriving = command.inlet_temps([f"{name}.flow" for name in roles.towers]) if watches and roles.towers else []
-        for number, (name, tower) in enumerate(roles.towers.items()):
+        for number, name in enumerate(roles.towers):
             circuit, flow = roles.circuit(f"{name}.flow"), flows[f"{name}.flow"]
             total = sum(flows[f"{other}.flow"] for other in self._towers(circuit))
             rise = (sum(heats[n] for n in self._sources(circuit)) + pump_heats[circuit]) / heat_rate(total)
-            target = self._target(circuit, running)
+            target = self._target(circuit, running, self.condenser_target(circuit, rise, duty))
             if not self.is_blind:
-                target = self._protected(target, circuit, running, rise)
-            target = ca.fmax(target, tower.setpoint)
+                target = self._protected(target, circuit, command, rise)
             # A volume's water is replaced within the step, so what is arriving now says little about the step.
-            inlet = arriving[number] if watches else target + rise
-            cells = {key: command.values[f"{name}.{key}"] for key in staged[name]}
-            for key, value in tower.fan_for(CP * flow * (inlet - target), flow, inlet, self.wet_bulb, **cells).items():
-                command.set(f"{name}.{key}", value)
+            cooled = name, command, staged[name], flow, rise, arriving[number] if watches else None
+            fans = self._fans(target, *cooled)
+            if not ca.SX(most := self.most_fan(circuit, duty)).is_one():
+                least = self._fans(self._protected(_BOILING, circuit, command, rise), *cooled)
+                fans = {k: ca.fmin(x, ca.fmax(most * command.plant.inputs[k].upper, least[k])) for k, x in fans.items()}
+            for key, value in fans.items():
+                command.set(key, value)
 
-    def _condenser_wants(self, running: Mapping[str, Expr], chilled_flow: Expr, duty: Expr) -> dict[str, Expr]:
-        chillers, constants = self.roles.water_cooled, self.rules.settings.constants
+    def _fans(
+        self, target: Expr, name: str, command: Command, staged: Iterable[str], flow: Expr, rise: Expr, inlet: Expr
+    ) -> dict[str, Expr]:
+        """The inputs with which a tower cools to `target` water that arrives at `inlet`, or else `rise` warmer."""
+        tower, cells = self.roles.towers[name], {key: command.values[f"{name}.{key}"] for key in staged}
+        target = ca.fmax(target, tower.setpoint)
+        inlet = target + rise if inlet is None else inlet
+        fans = tower.fan_for(CP * flow * (inlet - target), flow, inlet, self.wet_bulb, **cells)
+        return {f"{name}.{key}": value for key, value in fans.items()}
+
+    def _condenser_wants(
+        self, running: Mapping[str, Expr], chilled_flow: Expr, heats: Mapping[str, Expr]
+    ) -> dict[str, Expr]:
+        chillers = self.roles.water_cooled
         design = {name: running[name] * unit.rated_condenser_flow for name, unit in chillers.items()}
         trains = [
             [name.partition(".")[0] for name in train]
@@ -114,27 +137,29 @@ class HeatRejection:
         ]
         total = sum(reduce(ca.fmax, (design.get(name, 0) for name in train)) for train in trains)
         loading = self.knob.condenser_ratio * chilled_flow / ca.fmax(total, 1e-9)
-        loadings = dict.fromkeys(chillers, 1.0 if constants.condenser_flow == "design" else loading)
-        if not self.is_blind and constants.condenser_flow != "design":
+        loadings = dict.fromkeys(chillers, loading)
+        if not self.is_blind:
             # In humid weather no fan makes up for a wide range.
-            heats = self._heats(running, duty)
             for train in trains:
                 for name in (name for name in train if name in chillers):
                     room = chillers[name].max_condenser_temp - _LIMIT_MARGIN - self.wet_bulb - _HUMID_APPROACH
                     needed = sum(heats.get(mate, 0) for mate in train) / (heat_rate(design[name]) * ca.fmax(room, 1))
                     loadings[name] = ca.fmax(loading, needed)
         return {
-            f"{name}.condenser_flow": design[name] * clip(loadings[name], unit.min_condenser_flow_ratio, OVERFLOW)
+            f"{name}.condenser_flow": design[name]
+            * ca.if_else(
+                self.knob.condenser_ratio > 0, clip(loadings[name], unit.min_condenser_flow_ratio, OVERFLOW), 1
+            )
             for name, unit in chillers.items()
         }
 
-    def _protected(self, target: Expr, circuit: int, running: Mapping[str, Expr], rise: Expr) -> Expr:
+    def _protected(self, target: Expr, circuit: int, command: Command, rise: Expr) -> Expr:
         """A target at which water that warms by `rise` leaves each running condenser within its limits."""
         for name in (name for name in self._sources(circuit) if name in self.roles.chillers):
             unit = self.roles.chillers[name]
-            coldest = self.rules.setpoints[name] + unit.min_lift + _LIMIT_MARGIN
+            coldest = command.setpoint(name) + unit.min_lift + _LIMIT_MARGIN
             kept = clip(target, coldest - rise, unit.max_condenser_temp - _LIMIT_MARGIN - rise)
-            target = ca.if_else(running[name] > 0, kept, target)
+            target = ca.if_else(command.values[f"{name}.running"] > 0, kept, target)
         return target
 
     def _least_duty(self, command: Command, running: Mapping[str, Expr]) -> Expr:
@@ -143,7 +168,7 @@ class HeatRejection:
             return 0
         firsts, flows = [f"{train[0]}.flow" for train in self.roles.trains], command.flows()
         arriving = sum(
-            CP * flows[water] * (temp - self.rules.supply_temp)
+            self.rules.cp * flows[water] * (temp - self.rules.supply_temp)
             for water, temp in zip(firsts, command.inlet_temps(firsts), strict=True)
         )
         return arriving - _DUTY_NOISE * self._running_capacity(running)
@@ -176,15 +201,15 @@ class HeatRejection:
         states = self.rules.plant.states
         return sum(share * states[f"{n}.supply_temp"].symbol for n, share in self._towers(circuit).items()) < below
 
-    def _target(self, circuit: int, running: Mapping[str, Expr]) -> Expr:
+    def _target(self, circuit: int, running: Mapping[str, Expr], for_chillers: Expr) -> Expr:
         """The temperature to which a circuit's fans cool its water."""
         if not any(self.roles.circuit(f"{name}.cold_flow") == circuit for name in self.shares):
-            return self.condenser_temp
+            return for_chillers
         cold = self.rules.supply_temp - _EXCHANGER_APPROACH
         for name, unit in self.roles.water_cooled.items():
             if self.roles.circuit(f"{name}.condenser_flow") == circuit:
                 cold = ca.if_else(running[name] > 0, ca.fmax(cold, self.rules.setpoints[name] + unit.min_lift), cold)
-        return ca.if_else(self.economising, cold, self.condenser_temp)
+        return ca.if_else(self.economising, cold, for_chillers)
 
     def _sources(self, circuit: int) -> list[str]:
         """The chillers and economisers that heat a circuit."""
@@ -192,12 +217,15 @@ class HeatRejection:
         waters += [f"{name}.cold_flow" for name in self.shares]
         return [owner(water) for water in waters if self.roles.circuit(water) == circuit]
 
-    def _heats(self, running: Mapping[str, Expr], duty: Expr) -> dict[str, Expr]:
+    def _heats(self, command: Command, duty: Expr) -> dict[str, Expr]:
         """The kW that each chiller and economiser is expected to reject."""
+        running = {name: command.values[f"{name}.running"] for name in self.roles.chillers}
         installed = ca.fmax(self._running_capacity(running), 1e-9)
         heats = {name: self.economising * share * self.rules.load for name, share in self.shares.items()}
         for name, unit in self.roles.water_cooled.items():
             cooling = unit.capacity * clip(duty / installed, 0, OVERFLOW)
-            power = unit.steady_power(cooling, self.rules.setpoints[name], self.condenser_temp)
+            if not self.is_blind:
+                cooling = ca.fmin(cooling, unit.steady_cooling(command.setpoint(name), self.condenser_temp))
+            power = unit.steady_power(cooling, command.setpoint(name), self.condenser_temp)
             heats[name] = running[name] * (cooling + unit.motor_heat_fraction * power)
         return heats

@@ -35,11 +35,12 @@ def knob_ranges(rules: Rules, return_margin: float) -> dict[str, tuple[float, fl
         widest = min((coil.max_return_temp - return_margin - setpoint) / coil.design_delta_t for coil in plain)
         ranges["delta_t"] = 0.6 * rules.design_delta_t, max(widest, 0.6) * rules.design_delta_t
     settable = [unit for unit in roles.chillers.values() if unit.settable_setpoint]
-    if settable and not roles.tanks:  # a tank charged with warmer water would not hold what its level says
+    # A store that is charged with warmer water would not hold what its level says.
+    if settable and not (roles.tanks or roles.floating or roles.ice):
         warmest = min(unit.max_supply_temp - unit.setpoint for unit in settable) - _SUPPLY_MARGIN
         ranges["supply_offset"] = 0.0, min(max(warmest, 0.0), 10.0)
-    if roles.chillers:
-        design = max(unit.condenser_flow_ratio for unit in roles.chillers.values())
+    if roles.water_cooled and rules.settings.constants.condenser_flow != "design":
+        design = max(unit.condenser_flow_ratio for unit in roles.water_cooled.values())
         ranges["condenser_ratio"] = 0.3 * design, min(1.6 * OVERFLOW * design, 20)
     if roles.towers:
         ranges["tower_approach"] = 0.0, 16.0
@@ -66,5 +67,4 @@ def operator(rules: Rules) -> Kernel:
     """(state, disturbance, chillers running, tank flow, duty, knobs) -> inputs."""
     running, tank_flow, duty = ca.SX.sym("running", len(rules.roles.chillers)), ca.SX.sym("flow"), ca.SX.sym("duty")
     inputs = rules.operate(dict(zip(rules.roles.chillers, ca.vertsplit(running), strict=False)), tank_flow, duty)
-    arguments = [rules.state, rules.disturbance, running, tank_flow, duty, rules.knobs]
-    return Kernel(ca.Function("operate", arguments, [inputs], {"cse": True}))
+    return rules.kernel("operate", [running, tank_flow, duty], [inputs])

@@ -1,8 +1,8 @@
 """Operating rules for any plant: from the chillers that run and the tanks' flow, every other input."""
 
-import math
-from collections.abc import Mapping
-from functools import cached_property, reduce
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import attrs
@@ -10,13 +10,18 @@ import casadi as ca
 import numpy as np
 
 from dcep_assembly.plant import Plant
-from dcep_components.base.water import CP, Expr, clip
-from dcep_components.storage.tank import Tank
+from dcep_components.base.water import Expr, clip
 from dcep_control.rules.flows import Command
 from dcep_control.rules.heat_rejection import HeatRejection
+from dcep_control.rules.ice import Ice
 from dcep_control.rules.situation import KNOBS, Situation
+from dcep_control.rules.tanks import Tanks, own_limits
 
 _ROUNDING = 1e-9
+_ICE_RESERVE_HOURS = 6.0  # for which the baseline's ice can make up what the chillers lack of the coils' design load
+_ICE_BAND = 0.1  # of the usable ice: what it makes at least, once it has begun
+_ICE_HEADROOM = 1.2  # the chillers' capacity at ice temperatures over the load, below which no ice is made
+_RECOVERY_LEAST_LOAD = 0.1  # of a heat recovery chiller's capacity, in heating and in cooling, for it to run
 
 
 class Rules(Situation):
@@ -26,14 +31,32 @@ class Rules(Situation):
     and fans follow the heat that is expected rather than the water that is arriving.
     """
 
-    def __init__(self, plant: Plant, overrides: Mapping[str, Any] | None = None, *, planned: bool = False) -> None:
-        super().__init__(plant, overrides, planned)
+    def __init__(
+        self,
+        plant: Plant,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        planned: bool = False,
+        narrowed: bool = False,
+        rejection: type[HeatRejection] = HeatRejection,
+    ) -> None:
+        super().__init__(plant, overrides, narrowed)
+        self.planned = planned
         self.installed_flow = self.passed({n: self.bounds[f"{n}.running"][1] for n in self.roles.chillers}, most=True)
-        self.rejection = HeatRejection(self)
+        self.rejection = rejection(self, planned)
+        command = self._command()
+        self.load_flow = self._serve_coils(command, self._coil_wants())  # what the buildings draw
+        self.tanks = Tanks(self, command.flows({f"{name}.flow": 0.0 for name in self.roles.tanks}))
+        is_loaded = self.load_flow >= _ROUNDING
+        self.heat_per_kg = ca.if_else(
+            is_loaded, self.load / ca.fmax(self.load_flow, _ROUNDING), self.cp * self.knob.delta_t
+        )
+        self.ice = Ice(self, self.load_flow)
 
-    def knob_values(self, **changes: float) -> np.ndarray:
-        """The vector of KNOBS that the plant's settings give."""
+    def knob_values(self, **changes: Any) -> np.ndarray:
+        """The vector of KNOBS that the plant's settings give. A condenser ratio of 0 stands for the design flow."""
         values = attrs.asdict(self.settings.constants) | changes
+        values |= {"condenser_ratio": 0.0} if values["condenser_flow"] == "design" else {}
         return np.array([self.design_delta_t if values[name] is None else values[name] for name in KNOBS], float)
 
     def passed(self, running: Mapping[str, Expr], *, most: bool = False) -> Expr:
@@ -57,78 +80,81 @@ class Rules(Situation):
                 supplies[name] = (running[name] > 0) * (sum(running[later] for later in train[place + 1 :]) == 0)
         return supplies
 
-    def load_flow(self) -> Expr:
-        """The flow that the buildings draw while their supply is at its setpoint."""
-        return self._serve_coils(self._command(), self._coil_wants())
-
     def tank_states(self) -> dict[str, dict[str, Expr]]:
         """Each tank's own states, by their short names."""
-        owned = {name: self.roles.network.declarations[name].states for name in self.roles.tanks | self.roles.floating}
-        return {name: {key.partition(".")[2]: item.symbol for key, item in own.items()} for name, own in owned.items()}
+        return {name: self.own_states(name) for name in self.roles.tanks}
 
     def tank_limits(self, seconds: float | None = None) -> tuple[list[Expr], list[Expr]]:
         """The most that each tank can discharge, and charge, over the next step or some other time."""
-        limits = [self._own_limits(name, tank, seconds or self.plant.step) for name, tank in self.roles.tanks.items()]
+        limits = [own_limits(self, name, seconds or self.plant.step) for name in self.roles.tanks]
         return [pair[0] for pair in limits], [pair[1] for pair in limits]
 
-    def _own_limits(self, name: str, tank: Tank, seconds: float) -> list[Expr]:
-        return [clip(mass / seconds, 0, tank.max_flow) for mass in tank.stock_and_room(self.tank_states()[name])]
-
-    @cached_property
-    def _tank_reach(self) -> tuple[list[Expr], list[Expr]]:
-        """`tank_limits`, cut so that no pipe or pump on the way to a tank reverses or overflows."""
-        roles, limits = self.roles, self.tank_limits()
-        command = self._command()
-        command.steer([self._coil_wants()])
-        idle = command.flows({f"{name}.flow": 0.0 for name in roles.tanks})
-        slopes = [roles.slopes(f"{name}.flow") for name in roles.tanks]
-        for n, (lower, upper) in enumerate(self.bounds[f"{name}.flow"] for name in roles.tanks):  # one may be held
-            limits[0][n], limits[1][n] = ca.fmin(limits[0][n], max(-lower, 0)), ca.fmin(limits[1][n], max(upper, 0))
-        others = {water for name in (*roles.drivers(), *roles.pumps, *roles.valves) for water in roles.slopes(name)}
-        for name, water in roles.network.passages.items():
-            if name in others or water.reversible or not any(name in slope for slope in slopes):
-                continue
-            for change, spare in ((-1, idle[name]), (1, (water.max_flow or math.inf) - idle[name])):
-                # Each tank moves this passage towards that end either by discharging or by charging.
-                moves = [
-                    (int(change * own[name] > 0), n, abs(own[name])) for n, own in enumerate(slopes) if name in own
-                ]
-                total = ca.fmax(sum(limits[way][n] * size for way, n, size in moves), _ROUNDING)
-                for way, n, _ in moves if change < 0 or water.max_flow else ():
-                    limits[way][n] = ca.fmin(limits[way][n], ca.fmax(spare, 0) * (limits[way][n] / total))
-        return limits
-
     def stage(self, direction: Expr) -> tuple[dict[str, Expr], Expr, Expr]:
-        """The baseline's (chillers running, tank flow, cooling to make) for a tank `direction` from -1 to 1."""
-        load_flow, needed = self.load_flow(), 1 - self.rejection.is_free()
-        discharge, charge = map(sum, self._tank_reach)
-        rate = sum(tank.max_flow for tank in self.roles.tanks.values())
-        room = ca.fmax(ca.fmin(charge, self.installed_flow - load_flow), 0)
-        tank_flow = needed * clip(direction * rate, -ca.fmin(discharge, load_flow), room)
-        flow = needed * (load_flow + tank_flow)
+        """The baseline's (chillers running, flow into stores, cooling to make) for a `direction` from -1 to 1."""
+        tanks, load_flow, needed = self.tanks, self.load_flow, 1 - self.rejection.is_free()
+        room = ca.fmin(tanks.most, ca.fmax(self.installed_flow - load_flow, 0))
+        stored = needed * clip(direction * tanks.rate, ca.fmax(tanks.least, -load_flow), room)
+        stored = ca.fmax(stored, -load_flow)
+        freezing, melting = self._price_led_ice(direction) if self.roles.ice else (0, 0)
+        melted = ca.fmin(melting / self.heat_per_kg, load_flow + stored)
+        flow = needed * (load_flow + stored - melted)
         duty = (
-            self.load * flow / ca.fmax(load_flow, _ROUNDING) + (load_flow < _ROUNDING) * CP * flow * self.knob.delta_t
+            self.load * flow / ca.fmax(load_flow, _ROUNDING)
+            + (load_flow < _ROUNDING) * self.cp * flow * self.knob.delta_t
+            + freezing
         )
         lead = list(self.roles.chillers)[:1]
-        unmet = duty + self.knob.recovery * CP * flow * sum(ca.fmax(self.warmth(name), 0) for name in lead)
-        running = self._in_order(flow, unmet, load_flow + self._surplus_limit())
+        unmet = duty + self.knob.recovery * self.cp * flow * sum(ca.fmax(self.warmth(name), 0) for name in lead)
+        running = self._in_order(flow, unmet, load_flow + tanks.most_surplus, self.capacities(freezing > 0))
         if self.roles.floating:  # it takes whatever constant-flow chillers make beyond that
-            fixed = self.passed({n: count for n, count in running.items() if not self.roles.chillers[n].variable_flow})
-            room = sum(self._own_limits(name, tank, self.plant.step)[1] for name, tank in self.roles.floating.items())
-            surplus = clip(fixed - flow, 0, room)
-            tank_flow, duty = tank_flow + surplus, duty + CP * self.design_delta_t * surplus
-        return running, tank_flow, duty
+            surplus = clip(self.fixed_flow(running) - flow, 0, tanks.floating_in)
+            stored, duty = stored + surplus, duty + self.cp * self.design_delta_t * surplus
+        return running, stored + freezing / self.heat_per_kg - melted, duty
 
-    def capacities(self) -> dict[str, Expr]:
+    def valve_openings(self, coils: Sequence[str]) -> list[Expr]:
+        """How far some coils' valves must be open, from 0 to 1."""
+        command, declared = self._command(), []
+        command.steer([self._coil_wants()])
+        for name in coils:
+            model = self.roles.network.declarations[name]
+            opening = model.outputs.get(f"{name}.valve_opening")
+            declared.append(opening.symbol if opening else model.throttles[0].wanted / model.throttles[0].most)
+        return command.evaluate(declared)
+
+    def fixed_flow(self, running: Mapping[str, Expr]) -> Expr:
+        """What the running constant-flow chillers draw."""
+        return self.passed({n: count for n, count in running.items() if not self.roles.chillers[n].variable_flow})
+
+    def can_make_ice(self) -> Expr:
+        """Whether the chillers have room to make ice beside the load."""
+        installed = sum(self.bounds[f"{name}.running"][1] * each for name, each in self.capacities(1).items())
+        return self.ice.can_make * (installed > _ICE_HEADROOM * self.load)
+
+    def _price_led_ice(self, direction: Expr) -> tuple[Expr, Expr]:
+        """The kW to freeze and to melt. A reserve for load beyond the chillers is made and kept, whatever the price."""
+        ice = self.ice
+        installed = sum(self.bounds[f"{name}.running"][1] * unit.capacity for name, unit in self.roles.chillers.items())
+        reserve = clip(_ICE_RESERVE_HOURS * (self.design_load - installed), 0, ice.usable)
+        band = _ICE_BAND * ice.usable
+        goal = ca.if_else(
+            direction > 0, ice.usable, (reserve > 0) * (direction == 0) * ca.fmin(reserve + band, ice.usable)
+        )
+        makes = ca.logic_or(ice.must_make, self.can_make_ice() * (ice.stock < goal - band * (1 - ice.is_making())))
+        spare = ca.fmax(ice.stock - reserve, 0) * 3600 / self.plant.step
+        melting = (1 - makes) * ca.fmax(-direction, 0) * ca.fmin(ca.fmin(ice.most_melt(), spare), self.load)
+        return makes * ice.most_freeze(self.passed({n: x.count for n, x in self.roles.chillers.items()})), melting
+
+    def capacities(self, making_ice: Expr = 0) -> dict[str, Expr]:
         """The kW that one machine of each chiller can make at present."""
+        setpoints = self.setpoints | self.ice.setpoints(making_ice)
         return {
-            name: ca.fmax(unit.steady_cooling(self.setpoints[name], self.rejection.condensing_at(name)), _ROUNDING)
+            name: ca.fmax(unit.steady_cooling(setpoints[name], self.rejection.condensing_at(name)), _ROUNDING)
             for name, unit in self.roles.chillers.items()
         }
 
-    def _in_order(self, flow: Expr, unmet: Expr, most_flow: Expr) -> dict[str, Expr]:
+    def _in_order(self, flow: Expr, unmet: Expr, most_flow: Expr, capacities: Mapping[str, Expr]) -> dict[str, Expr]:
         """Starts chillers until they pass `flow` and make `unmet` kW, but none that would draw over `most_flow`."""
-        running, capacities = {n: self.bounds[f"{n}.running"][0] for n in self.roles.chillers}, self.capacities()
+        running = {name: self.bounds[f"{name}.running"][0] for name in self.roles.chillers}
         unmet = unmet - sum(running[name] * capacities[name] for name in running)
         for name, unit in self.roles.chillers.items():
             unmet, running[name] = unmet + running[name] * capacities[name], 0
@@ -142,17 +168,8 @@ class Rules(Situation):
             unmet = unmet - running[name] * capacities[name]
         return running
 
-    def _surplus_limit(self) -> Expr:
-        """The most that the floating tanks can take. One that declares no `full` passes cold water on when it is."""
-        return sum(
-            self._own_limits(name, tank, self.plant.step)[1]
-            if f"{name}.full" in self.plant.requirements
-            else tank.max_flow
-            for name, tank in self.roles.floating.items()
-        )
-
-    def operate(self, running: Mapping[str, Expr], tank_flow: Expr, duty: Expr) -> Expr:
-        """The inputs for some running chillers that make `duty` kW, with the tanks as near `tank_flow` as may be."""
+    def operate(self, running: Mapping[str, Expr], stored: Expr, duty: Expr) -> Expr:
+        """The inputs for some running chillers that make `duty` kW, with as near `stored` kg/s stored as may be."""
         command = self._command()
         for name, unit in self.roles.chillers.items():
             command.set(f"{name}.running", running[name])
@@ -163,12 +180,44 @@ class Rules(Situation):
         coil_wants = self._coil_wants()
         for remaining in reversed(range(3 if senses else 1)):  # the supply's mix and the flows depend on each other
             load_flow = self._serve_coils(command, coil_wants)
-            flow = load_flow + self._run_tanks(command, tank_flow, load_flow, running)
-            command.steer([self._evaporator_wants(running, flow), coil_wants])
+            spare = ca.fmax(self.passed(running, most=True) - load_flow, -load_flow * (1 - self.rejection.is_free()))
+            taken = self.tanks.run(command, stored, spare, load_flow)
+            flow = load_flow + (ca.fmin(stored, spare) if self.roles.floating or self.roles.ice else taken)
+            wants = self._evaporator_wants(running, flow)
+            passed = self.fixed_flow(running) + sum(wants.values())
+            loops = self.ice.operate(command, stored - taken, load_flow + taken, passed) if self.roles.ice else {}
+            command.steer([wants, loops, coil_wants])
             if remaining:
                 coil_wants = self._coil_wants(command.inlet_temps([f"{name}.flow" for name in self.roles.coils]))
-        self.rejection.operate(command, running, duty / (CP * self.design_delta_t) if self.planned else flow, duty)
+        flow = duty / (self.cp * self.design_delta_t) if self.planned or self.roles.ice else flow
+        self.rejection.operate(command, running, flow, ca.fmax(duty - self._recover_heat(command), 0))
         return command.vector()
+
+    def _recover_heat(self, command: Command) -> Expr:
+        """Runs the heat recovery chillers that the heating loads have use for. Returns the kW that they will cool."""
+        roles, wants, cooling = self.roles, {}, 0
+        demands = command.evaluate([roles.network.declarations[n].outputs[f"{n}.demand"].symbol for n in roles.heating])
+        left: dict[int, Expr] = defaultdict(float)
+        for name, demand in zip(roles.heating, demands, strict=True):
+            left[roles.circuit(f"{name}.flow")] += demand
+        for name, unit in roles.recoverers.items():
+            circuit, power = (
+                roles.circuit(f"{name}.condenser_flow"),
+                unit.steady_power(unit.capacity, unit.setpoint, 40),
+            )
+            share = unit.capacity / (unit.capacity + unit.motor_heat_fraction * power)
+            useful = ca.fmin(share * left[circuit], self.load - cooling)
+            command.set(f"{name}.running", ca.ceil(useful / unit.capacity - _RECOVERY_LEAST_LOAD))
+            running = command.values[f"{name}.running"]
+            wants |= {
+                f"{name}.flow": running * unit.rated_flow,
+                f"{name}.condenser_flow": running * unit.rated_condenser_flow,
+            }
+            made = ca.fmin(useful, running * unit.capacity)
+            cooling, left[circuit] = cooling + made, left[circuit] - made / share
+        if wants:
+            command.steer([wants], leaving=[f"{name}.flow" for name in (*roles.chillers, *roles.coils)])
+        return cooling
 
     def _command(self) -> Command:
         return Command(self.roles, self.bounds)
@@ -185,7 +234,7 @@ class Rules(Situation):
             rise = coil.design_delta_t * (1 if coil.valve else self.knob.delta_t / self.design_delta_t)
             if supply is not None and not coil.valve:
                 rise = ca.fmax(ca.fmin(self.supply_temp + rise, coil.max_return_temp) - supply, 0.1)
-            nominal[f"{name}.flow"] = self.loads[name] / (CP * rise)
+            nominal[f"{name}.flow"] = self.loads[name] / (self.roles.network.passages[f"{name}.flow"].cp * rise)
         wants = dict(nominal)
         for name, unit in self.roles.isolators.items():
             circuit = self.roles.circuit(f"{name}.hot_flow")
@@ -209,24 +258,13 @@ class Rules(Situation):
         flows, circuits = command.flows(), {roles.circuit(water) for water in evaporators}
         consumers = [water for water in wants if roles.circuit(water) in circuits or not circuits]
         # Valves count for what they ask, so that a tank makes up what the chillers cannot pass.
-        flows |= {
-            item.water.name: item.wanted for model in roles.network.declarations.values() for item in model.throttles
-        }
+        valves = {x.water.name: x.wanted for model in roles.network.declarations.values() for x in model.throttles}
+        flows |= dict(zip(valves, command.evaluate(list(valves.values())), strict=True))
         return sum(wants[water] if water in coupled else flows[water] for water in consumers)
-
-    def _run_tanks(self, command: Command, wanted: Expr, load_flow: Expr, running: Mapping[str, Expr]) -> Expr:
-        discharges, charges = self._tank_reach
-        spare = ca.fmax(self.passed(running, most=True) - load_flow, -load_flow * (1 - self.rejection.is_free()))
-        total = clip(ca.fmin(wanted, spare), -ca.fmin(sum(discharges), load_flow), sum(charges))
-        for name, discharge, charge in zip(self.roles.tanks, discharges, charges, strict=True):
-            share = ca.if_else(total > 0, charge / sum(charges), discharge / ca.fmax(sum(discharges), 1e-300))
-            command.set(f"{name}.flow", total * share)
-        taken = sum(command.values[f"{name}.flow"] for name in self.roles.tanks)
-        return ca.fmin(wanted, spare) if self.roles.floating else taken
 
     def _evaporator_wants(self, running: Mapping[str, Expr], flow: Expr) -> dict[str, Expr]:
         variable = {name: unit for name, unit in self.roles.chillers.items() if unit.variable_flow}
-        fixed = self.passed({name: count for name, count in running.items() if name not in variable})
+        fixed = self.fixed_flow(running)
         loading = (flow - fixed) / ca.fmax(self.passed({name: running[name] for name in variable}), _ROUNDING)
         return {
             f"{name}.flow": running[name] * unit.rated_flow * clip(loading, unit.min_flow_ratio, unit.max_flow_ratio)

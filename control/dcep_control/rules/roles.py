@@ -12,7 +12,9 @@ from dcep_components.base.errors import InputError
 from dcep_components.chillers.chiller import Chiller
 from dcep_components.distribution.coil import Coil
 from dcep_components.distribution.heat_exchanger import HeatExchanger
+from dcep_components.distribution.heating_load import HeatingLoad
 from dcep_components.distribution.valve import Valve
+from dcep_components.storage.ice_store import IceStore
 from dcep_components.storage.tank import Tank
 from dcep_components.towers.tower import Tower
 
@@ -26,24 +28,39 @@ class Roles:
 
     def __init__(self, plant: Plant, order: Sequence[str] = ()) -> None:
         self.plant, self.network = plant, plant.system.network
-        chillers = self._of(Chiller)
-        first = [member for name in order for member in plant.layout.members(name)]
+        self.towers: dict[str, Tower] = self._of(Tower)
+        self.heating: dict[str, HeatingLoad] = self._of(HeatingLoad)
+        tower_circuits = {self.circuit(f"{name}.flow") for name in self.towers}
+        hot_circuits = {self.circuit(f"{name}.flow") for name in self.heating} - tower_circuits
+        # A chiller whose heat has nowhere to go but a heating load is run for that heat, and not counted on to cool.
+        self.recoverers: dict[str, Chiller] = {
+            name: unit
+            for name, unit in self._of(Chiller).items()
+            if self.network.circuit_of.get(f"{name}.condenser_flow") in hot_circuits
+        }
+        chillers = {name: unit for name, unit in self._of(Chiller).items() if name not in self.recoverers}
+        first = [member for name in order for member in plant.layout.members(name) if member in chillers]
         self.chillers: dict[str, Chiller] = {name: chillers[name] for name in dict.fromkeys([*first, *chillers])}
         self.water_cooled = {n: x for n, x in self.chillers.items() if f"{n}.condenser_flow" in self.network.passages}
         self.coils: dict[str, Coil] = self._of(Coil)
-        self.towers: dict[str, Tower] = self._of(Tower)
+        self.ice: dict[str, IceStore] = self._of(IceStore)
+        brines = {self.circuit(f"{name}.flow") for name in self.ice}
+        self.ice_makers = [
+            name
+            for name, unit in self.chillers.items()
+            if unit.settable_setpoint and unit.min_supply_temp < 0 and self.circuit(f"{name}.flow") in brines
+        ]
         self.tanks: dict[str, Tank] = {name: tank for name, tank in self._of(Tank).items() if tank.controlled}
         if not self.coils or not (self.chillers or self.towers):
             raise UnsuitablePlantError(
                 f"The built-in controllers cannot run '{plant.name}': they need a Coil, and a Chiller or a Tower. "
                 "Derive your component from one of those classes, or write a controller."
             )
-        tower_circuits = {self.circuit(f"{name}.flow") for name in self.towers}
         exchangers: dict[str, HeatExchanger] = self._of(HeatExchanger)
         self.economisers = {n: x for n, x in exchangers.items() if self.circuit(f"{n}.cold_flow") in tower_circuits}
         self.isolators = {name: unit for name, unit in exchangers.items() if name not in self.economisers}
         trains = [[owner(water) for water in train if water.endswith(".flow")] for train in plant.system.flows.trains]
-        self.trains = [train for train in trains if train and train[0] in self.chillers]
+        self.trains = list(filter(None, ([name for name in train if name in self.chillers] for train in trains)))
 
         passages = self.network.passages
         self.flows = plant.system.function("flows", [ca.vertcat(*(water.flow for water in passages.values()))])
@@ -65,6 +82,14 @@ class Roles:
         """The whole-number input that stops a pump, if it has one."""
         name = f"{owner(pump)}.running"
         return name if name in self.plant.inputs else None
+
+    def needs(self, chiller: str) -> list[list[str]]:
+        """Groups of whole-number inputs, of pumps or of towers, without any one of which a chiller cannot run."""
+        waters = [water for water in self.network.passages if owner(water) == chiller]
+        groups = [[self.switch(pump) for pump in self.pumps if water in self.moved(pump)] for water in waters]
+        circuit = self.network.circuit_of.get(f"{chiller}.condenser_flow")
+        groups.append([self.plant.machines.get(n) for n in self.towers if self.circuit(f"{n}.flow") == circuit])
+        return [list(filter(None, group)) for group in groups if group and all(group)]
 
     def pinned(self) -> dict[str, str]:
         """Chillers that must run because a pump that never stops has no other way for its water, with that pump."""

@@ -68,14 +68,16 @@ def table_faults(layout: Layout, table: Mapping[str, Any]) -> tuple[Constants, l
     faults: list[Fault] = []
     numbers = {key: value for key, value in table.items() if key not in _TABLES}
     constants = build(Constants, numbers, ("baseline",), faults, _TABLES)
+    return constants, faults + order_faults(layout, table, "baseline")
+
+
+def order_faults(layout: Layout, table: Mapping[str, Any], heading: str) -> list[Fault]:
     chillers = [name for name, unit in layout.components.items() if unit is None or isinstance(unit, Chiller)]
     order = table.get("order", [])
     if not (isinstance(order, list | tuple) and all(isinstance(name, str) for name in order)):
-        return constants, [*faults, Fault(("baseline", "order"), 'is not a list of names like ["large", "small"].')]
-    for name in order:
-        if not set(layout.members(name) or [name]) <= set(chillers):
-            faults.append(Fault(("baseline", "order"), f"'{name}' is not a chiller. {suggest(name, chillers)}"))
-    return constants, faults
+        return [Fault((heading, "order"), 'is not a list of names like ["large", "small"].')]
+    wrong = [name for name in order if not set(layout.members(name) or [name]) <= set(chillers)]
+    return [Fault((heading, "order"), f"'{name}' is not a chiller. {suggest(name, chillers)}") for name in wrong]
 
 
 def rule_settings(plant: Plant, overrides: Mapping[str, Any] | None = None) -> RuleSettings:

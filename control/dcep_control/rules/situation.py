@@ -1,6 +1,6 @@
 """What every rule starts from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from types import SimpleNamespace
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from dcep_assembly.evaluation.kernel import Kernel
 from dcep_assembly.plant import Plant
-from dcep_components.base.water import clip
+from dcep_components.base.water import Expr, clip
 from dcep_control.rules.roles import Roles
 from dcep_control.rules.settings import rule_settings
 
@@ -26,26 +27,62 @@ KNOBS = (
 
 
 class Situation:
-    """A plant's roles, settings, loads and setpoints, in its own symbols and in `knobs`, the vector of KNOBS."""
+    """A plant's roles, settings, loads and setpoints, in its own symbols and in `knobs`, the vector of KNOBS.
 
-    def __init__(self, plant: Plant, overrides: Mapping[str, Any] | None, planned: bool) -> None:
-        self.plant, self.planned, self.settings = plant, planned, rule_settings(plant, overrides)
+    With `narrowed`, they also read `ranges`: every input's lower bound at this step, then every upper one.
+    """
+
+    def __init__(self, plant: Plant, overrides: Mapping[str, Any] | None, narrowed: bool) -> None:
+        self.plant, self.settings = plant, rule_settings(plant, overrides)
         self.roles = roles = Roles(plant, self.settings.order)
         self.state, _, self.disturbance = plant.system.symbols
         self.knobs = ca.SX.sym("knobs", len(KNOBS))
         self.knob = SimpleNamespace(**dict(zip(KNOBS, ca.vertsplit(self.knobs), strict=True)))
-        self.bounds = {name: (item.lower, item.upper) for name, item in plant.inputs.items()}
+        self.bounds: dict[str, tuple[Expr, Expr]] = {name: (x.lower, x.upper) for name, x in plant.inputs.items()}
         self.bounds |= {f"{name}.running": (1, roles.chillers[name].count) for name in roles.pinned()}
         self.bounds |= {name: (value, value) for name, value in self.settings.hold.items()}
+        self.tank_requests = {name: self.bounds[f"{name}.flow"] for name in roles.tanks}
+        self.ranges = ca.SX.sym("ranges", 2 * len(plant.inputs) * narrowed)
+        if narrowed:
+            self._narrow()
+
         self.loads = {name: plant.system.disturbances[f"{name}.load_kW"].symbol for name in roles.coils}
         self.load = sum(self.loads.values())
         sizes = [coil.rated_flow for coil in roles.coils.values()]
         self.design_delta_t = float(np.average([coil.design_delta_t for coil in roles.coils.values()], weights=sizes))
+        self.cp = roles.network.passages[f"{next(iter(roles.chillers or roles.coils))}.flow"].cp
+        self.design_load = sum(x.capacity or self.cp * x.rated_flow * x.design_delta_t for x in roles.coils.values())
         self.setpoints = {
-            name: clip(unit.setpoint + self.knob.supply_offset, unit.min_supply_temp, unit.max_supply_temp)
+            name: clip(unit.setpoint + self.knob.supply_offset, *self.bounds[f"{name}.setpoint"])
             if unit.settable_setpoint
             else unit.setpoint
             for name, unit in roles.chillers.items()
         }
         designed = [coil.design_supply_temp for coil in roles.coils.values()]
         self.supply_temp = reduce(ca.fmin, self.setpoints.values() or designed)
+
+    def kernel(self, name: str, arguments: Sequence[Expr], results: Sequence[Expr]) -> Kernel:
+        """(state, disturbance, *arguments, knobs, and `ranges` if it reads them) -> results."""
+        given = [self.state, self.disturbance, *arguments, self.knobs, *([self.ranges] if self.ranges.numel() else [])]
+        return Kernel(ca.Function(name, given, [ca.densify(ca.SX(result)) for result in results], {"cse": True}))
+
+    def own_states(self, component: str) -> dict[str, Expr]:
+        """A component's states, by their short names."""
+        states = self.roles.network.declarations[component].states
+        return {name.partition(".")[2]: item.symbol for name, item in states.items()}
+
+    def _narrow(self) -> None:
+        count, roles = len(self.plant.inputs), self.roles
+        narrowed = {
+            name: (clip(lower, *ends), clip(upper, *ends))
+            for place, (name, (lower, upper)) in enumerate(self.bounds.items())
+            for ends in [(self.ranges[place], self.ranges[count + place])]
+        }
+        # What a tank is asked for is cut to what it holds, so it is no bound on the command.
+        self.tank_requests = {name: narrowed.pop(f"{name}.flow") for name in roles.tanks}
+        self.bounds |= narrowed
+        for name in roles.chillers | roles.recoverers:
+            for switches in roles.needs(name):
+                is_served = sum(self.bounds[switch][1] for switch in switches) > 0
+                lower, upper = self.bounds[f"{name}.running"]
+                self.bounds[f"{name}.running"] = lower * is_served, upper * is_served

@@ -8,10 +8,10 @@ import numpy as np
 
 from dcep_assembly.equations.ledger import stored_heat
 from dcep_assembly.equations.step import LIMIT_TOLERANCE
-from dcep_assembly.evaluation.kernel import Kernel
 from dcep_control.rules.baseline import MovingAverage, baseline_kernel, moving_average, tank_direction, window_rows
 from dcep_control.rules.margins import cautious, judge, knob_ranges
 from dcep_control.rules.operation import Rules
+from dcep_control.rules.rule_based import RuleBased
 from dcep_control.running.controller import Context, Observation
 from dcep_control.running.policy import Policy
 from dcep_control.running.scoring import stock_cost, usual_price
@@ -25,7 +25,7 @@ _RETURN_MARGIN = 1.0  # K; the rules do not sense the supply temperature, so the
 _WARMEST = 1.0  # K above the setpoint
 
 
-class Tuned(Policy):
+class Tuned(RuleBased, Policy):
     """Fits the constants by the cross-entropy method, among those that serve the load as well as the baseline does."""
 
     kind = "tuned"
@@ -35,7 +35,7 @@ class Tuned(Policy):
         ranges = knob_ranges(trial.rules, _RETURN_MARGIN)
         if trial.rules.roles.towers:
             ranges["tower_temp"] = 12.0, 36.0
-        if trial.rules.roles.tanks:
+        if trial.rules.roles.tanks or trial.rules.roles.ice:
             ranges |= {"price_window": (3600.0, 1.0 * DAY), "price_band": (0.0, 0.6), "tank_rate": (0.2, 1.0)}
         lower, upper = np.array(list(ranges.values())).reshape(-1, 2).T
         usual = [getattr(trial.rules.settings.constants, name) for name in ranges]
@@ -57,30 +57,30 @@ class Tuned(Policy):
         return {"constants": best}
 
     def prepare(self, context: Context, learned: Mapping[str, Any]) -> None:
-        rules = Rules(context.plant, learned["constants"])
+        rules = Rules(context.plant, learned["constants"], narrowed=True)
         self._constants, self._knobs = rules.settings.constants, rules.knob_values()
         self._average = MovingAverage(window_rows(self._constants.price_window, context.plant.step))
         self._switching = Switching(self.settings, rules.roles.chillers, context.plant.step, bool(rules.roles.tanks))
-        self._names, self._running = tuple(context.plant.inputs), _running_inputs(rules)
+        self._running = _running_inputs(rules)
         direction, kept = ca.SX.sym("direction"), ca.SX.sym("kept", len(self._running))
         running, tank_flow, duty = rules.stage(direction)
         running = {name: ca.fmax(count, kept[number]) for number, (name, count) in enumerate(running.items())}
-        arguments = [rules.state, rules.disturbance, direction, rules.knobs, kept]
-        self._kernel = Kernel(ca.Function("tuned", arguments, [rules.operate(running, tank_flow, duty)], {"cse": True}))
+        self._kernel = rules.kernel("tuned", [direction, kept], [rules.operate(running, tank_flow, duty)])
+        self.take_charge(context.plant)
 
-    def decide(self, observation: Observation) -> Mapping[str, float]:
+    def command(self, observation: Observation, ranges: np.ndarray) -> np.ndarray:
         price, constants, switching = observation.price, self._constants, self._switching
         wanted = constants.tank_rate * tank_direction(price, self._average(price), constants.price_band)
         kept = switching.running if switching.until_stop else 0.0
         for direction in (wanted, min(wanted, 0.0), -1.0, min(wanted, 0.0)):  # the tanks may stand in for a start
             (inputs,) = self._kernel(
-                observation.state_vector, observation.disturbance_vector, direction, self._knobs, kept
+                observation.state_vector, observation.disturbance_vector, direction, kept, self._knobs, ranges
             )
             if switching.allowed(inputs[self._running]):
                 break
         if not switching.record(inputs[self._running]):
             self.events[BREACH] += 1
-        return dict(zip(self._names, inputs.tolist(), strict=True))
+        return inputs
 
 
 def _running_inputs(rules: Rules) -> list[int]:

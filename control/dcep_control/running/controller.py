@@ -89,6 +89,8 @@ class Controller:
     sees_future: ClassVar[bool] = False  # if so, a run hands it the scenario itself, and says that it did
     optimises_demand: ClassVar[bool] = False
     reads_forecast: ClassVar[bool] = True  # if not, a forecast that gives the future away casts no doubt on its run
+    is_rule_based: ClassVar[bool] = False  # if so, other controllers' savings over rules are measured against it
+    other_inputs_from: str | None = None  # the built-in controller that sets the inputs which `decide` leaves out
 
     @property
     def name(self) -> str:
@@ -111,5 +113,5 @@ class Controller:
         """Forgets any earlier run."""
 
     def decide(self, observation: Observation) -> Mapping[str, float]:
-        """A value for each of the plant's inputs, by name."""
+        """A value for each of the plant's inputs by name; for only some, if it has `other_inputs_from`."""
         raise NotImplementedError(f"{type(self).__name__} has no decide method")

@@ -179,7 +179,9 @@ def _values(command: Mapping[str, float], names: tuple[str, ...], controller: st
     if unknown := [str(name) for name in command if name not in names]:
         raise InputError(f"{place} set '{unknown[0]}', which is not an input. {suggest(unknown[0], names)}")
     if missing := [name for name in names if name not in command]:
-        raise InputError(f"{place} left out {listing(missing)}. Return every input.")
+        raise InputError(
+            f'{place} left out {listing(missing)}. Return every input, or set other_inputs_from = "schedule".'
+        )
     wrong = [f"{name} = {command[name]}" for name in names if not _is_finite(command[name])]
     raise InputError(f"{place} gave {listing(wrong) or 'huge values'}. Return finite numbers, never NaN.")
 

@@ -7,7 +7,7 @@ import dcep
 from dcep.components import Bypass, Coil, CoolingTower, EIRChiller, Pipe, Pump, StratifiedTank, TwoTank
 
 DAYS = dcep.synthetic_scenario(2, peak_kW=1400)
-RULES = ["baseline"]
+RULES = ["baseline", "schedule", "guideline36"]
 
 
 def assert_sound(run):
