@@ -186,7 +186,9 @@ def _chiller(path: str | Path, name: str, kind: str, water_cooled: bool) -> tupl
         fits = "air_cooled_chiller" if air_cooled else "eir_chiller" if _is(record, EIR) else "reformulated_chiller"
         raise record.fault(f'it is another type of chiller. Load it with `type = "{fits}"`, or by that type\'s class.')
     # Older versions of EnergyPlus have no field for the form of the part-load curve.
-    if _FORM in titles and _fold(record.text(titles.index(_FORM) + 1)) not in ("", *_FORMS):
+    if _FORM in titles and _fold(form := record.text(titles.index(_FORM) + 1)) not in ("", *_FORMS):
+        if (following := record.text(titles.index(_FORM) + 2)) and not _NUMBER.fullmatch(following.lower()):
+            raise record.fault(f"{_FORM} is '{form[:40]}'. Write LeavingCondenserWaterTemperature or Lift.")
         titles = tuple(title for title in titles if title != _FORM)
     at = {title: index for index, title in enumerate(titles, start=1)}
     if kind == EIR and _fold(condenser := record.text(at[_CONDENSER_TYPE])) not in ("", "watercooled", "aircooled"):

@@ -1,6 +1,6 @@
 """Whether a chiller's power moves the way that a real machine's does. An optimiser exploits one that does not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import casadi as ca
@@ -59,7 +59,7 @@ def _points(usual: Span, valid: Span, count: int) -> np.ndarray:
     return np.unique(np.clip(np.linspace(*usual, count), *valid))
 
 
-def _reachable_power(chiller: Any, grid: list[np.ndarray]) -> np.ndarray:
+def _reachable_power(chiller: Any, grid: Sequence[np.ndarray]) -> np.ndarray:
     """Steady power on the grid; NaN where the machine's capacity or limits keep it away."""
     point = ca.SX.sym("point", 4)
     cooling, supply, entering, flow_ratio = ca.vertsplit(point)

@@ -9,6 +9,9 @@ from dcep.testing.audit import Audit
 PRIMARY, ECONOMISER, CAMPUS, TWO_TANK, SERIES = map(
     load_plant, ("variable_primary", "economiser", "campus", "paper_conserving", "series_counterflow")
 )
+# With no leak, the coils draw exactly the flow that carries their load.
+PRIMARY = PRIMARY.replace({"buildings.leak": 0})
+CAMPUS = CAMPUS.replace({f"{name}.leak": 0 for name in ("laboratory", "library", "residence")})
 
 
 def step(plant, inputs, load, wet_bulb=24, state=None):

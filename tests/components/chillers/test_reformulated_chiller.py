@@ -58,6 +58,11 @@ def test_a_building_model_serves_with_its_sizes_given_by_keys(tmp_path, form):
     assert not chiller.warnings()
 
 
+def test_a_misspelt_form_is_not_taken_for_an_older_version(tmp_path):
+    with pytest.raises(InputError, match="Curve Type is 'Leaving'"):
+        ReformulatedChiller.from_idf(building(tmp_path, "CondenserWaterTemperature", ""), "Chiller 1", **SIZES)
+
+
 def test_the_lift_form(tmp_path):
     chiller = ReformulatedChiller.from_idf(
         building(tmp_path, "LeavingCondenserWaterTemperature, Plr", "Lift, Lift"), "Chiller 1", **SIZES
