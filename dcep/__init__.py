@@ -7,7 +7,7 @@ from dcep.gym_registration import register_environment as _register_environment
 
 if TYPE_CHECKING:
     from dcep import components
-    from dcep.calibration import calibrate
+    from dcep.calibration import calibrate, read_log
     from dcep.fmu import export
     from dcep.readers import build_scenario, read_scenario
     from dcep.readers.tariffs.urdb import read_tariff
@@ -48,6 +48,7 @@ __all__ = [
     "load_plant",
     "load_policy",
     "parameter",
+    "read_log",
     "read_scenario",
     "read_tariff",
     "simulate",
@@ -58,7 +59,7 @@ __all__ = [
 
 # Names load on first use, so that `dcep --help` does not wait for CasADi and pandas.
 _HOMES = {
-    "dcep.calibration": ("calibrate",),
+    "dcep.calibration": ("calibrate", "read_log"),
     "dcep.fmu": ("export",),
     "dcep.readers": ("build_scenario", "read_scenario"),
     "dcep.readers.tariffs.urdb": ("read_tariff",),

@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from dcep_components.base.errors import InputError
+from dcep_control.running.coverage import outside_scores, outside_warnings
 from dcep_control.running.run import Run
-from dcep_control.running.scoring import with_savings
+from dcep_control.running.scoring import with_savings, yardstick
 
 
 class Comparison(Mapping[str, Run]):
@@ -33,4 +34,9 @@ class Comparison(Mapping[str, Run]):
     @cached_property
     def summary(self) -> dict[str, dict[str, Any]]:
         """Each controller's scores, as in summary.json."""
-        return with_savings({name: run.summary for name, run in self.items()})
+        summaries = with_savings({name: run.summary for name, run in self.items()})
+        if against := yardstick(summaries):
+            for name, summary in summaries.items():
+                summary |= outside_scores(self[name], self[against])
+                summary["warnings"] = [*summary["warnings"], *outside_warnings(summary)]
+        return summaries

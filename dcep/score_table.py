@@ -11,6 +11,8 @@ _COLUMNS = (
     ("settled_cost", "settled cost", ",.2f"),
     ("saving", "saving", ".1%"),
     ("share_of_foresight", "of foresight", ".0%"),
+    ("time_outside", "time outside", ".0%"),
+    ("saving_outside", "saving outside", ".0%"),
     ("unmet_fraction", "unmet", ".3%"),
     ("starts", "starts", ","),
     ("peak_kW", "peak kW", ",.0f"),
@@ -38,6 +40,8 @@ def score_cells(summaries: Summaries) -> list[list[str]]:
 
 def score_rows(summaries: Summaries) -> list[list[str]]:
     """A header, then a row for each controller. Rows with too much unmet load are marked."""
+    if metered := next((own["metered"] for own in summaries.values() if own.get("metered")), None):
+        summaries = {"as metered": {"unmet_fraction": None} | metered, **summaries}
     if all(map(meets_load, summaries.values())):
         labels = [["controller"], *([name] for name in summaries)]
     else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -22,6 +22,9 @@ from dcep_control.running.policy import Policy
 from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
 from dcep_control.site.scenario import Scenario
+
+if TYPE_CHECKING:
+    from dcep.calibration import PlantLog
 
 ControllerLike = Controller | str | Path
 Settings = Mapping[str, Any] | None
@@ -108,17 +111,26 @@ def compare(
     solver: str = "auto",
     seed: int = 0,
     progress: Progress = quietly,
+    as_run: "PlantLog | str | Path | None" = None,
 ) -> Results:
     """Trains controllers on `train`, and runs each over `scenario`.
 
     By default it runs every built-in controller that suits the plant, on synthetic weeks. Controllers are given
     `model` in place of the plant, and `forecast` if there is one. `initial` changes start states. `settings` holds
     `start_cost`, `min_on`, `min_off` and `<controller>.<setting>`. `progress(task, share_done)` is called as it works.
+    `as_run` is the plant's own log, whose replay becomes the yardstick. Without a scenario, it gives that too.
     """
     plant = as_plant(plant)
     model = plant if model is None else as_plant(model)
     check_fit(f"The model '{model.name}'", model.inputs, model.states, plant)
     plant.initial_state(initial)  # before any long work
+    runs = []
+    if as_run is not None:
+        from dcep.calibration.whole.as_run import replay_as_run
+
+        given = None if scenario is None else as_scenario(scenario, plant)
+        replay, scenario, initial = replay_as_run(plant, as_run, given, as_tariff(tariff), initial, solver)
+        runs.append(replay)
     training, scenario = _scenarios(plant, train, scenario, checked_seed(seed))
     plant.disturbance_values(scenario.columns)
     check_columns(plant, scenario)
@@ -126,7 +138,7 @@ def compare(
     context = Context(model, as_tariff(tariff), forecast, seed, progress)
     wanted = [name.strip() for name in controllers.split(",")] if isinstance(controllers, str) else controllers
     chosen = named_controllers(NAMES if wanted is None else wanted, settings or {})
-    runs, notes = [], []
+    notes = []
     for controller in chosen:
         is_untrained = isinstance(controller, Policy) and controller.learned is None
         if is_untrained and training is None:

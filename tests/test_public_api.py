@@ -12,6 +12,8 @@ import dcep.gym
 import dcep.testing
 from dcep.calibration.fit import Fit
 from dcep.calibration.result import Calibration
+from dcep.calibration.whole.operation import PlantLog
+from dcep.calibration.whole.result import PlantCalibration
 from dcep.cli import app
 from dcep.readers.tables.options import TableOptions
 from dcep.sweeps.results import SweepResults
@@ -51,6 +53,8 @@ MEMBERS = {
     Bill: "total items months notes to_dict site_alone",
     MonthlyBill: "month share energy_kWh peak_kW items total billed_kW",
     Calibration: "plant changes fits notes save",
+    PlantCalibration: "plant changes fits notes save parts unfitted score faults",
+    PlantLog: "scenario commands states power initial",
     Fit: "quantity cv_rmse nmbe unidentified",
     SweepResults: "to_frame save notes reused",
     dcep.gym.PlantEnv: "__init__ action_names observation_names",

@@ -121,11 +121,15 @@ def compare(
     timezone: tables.TimezoneOption = None,
     max_gap: tables.MaxGapOption = None,
     hold: tables.HoldOption = None,
+    as_run: Annotated[
+        Path | None, typer.Option(metavar="LOG", help="The plant's own log. Savings are measured against its replay.")
+    ] = None,
 ) -> None:
     """Train controllers, run each over a scenario, and print their costs. With no scenario, use synthetic weeks."""
     options.check_folder(out)
     assembled = dcep.load_plant(plant)
     reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
+    log = as_run and _log(assembled, as_run, reading, scenario is not None)
     with progress_display() as progress:
         results = dcep.compare(
             assembled,
@@ -138,8 +142,18 @@ def compare(
             solver=solver,
             seed=seed,
             progress=progress,
+            as_run=log,
         )
-    _finish(results, out, [scenario, train, forecast])
+    _finish(results, out, [scenario, train, forecast, as_run])
+
+
+def _log(plant: "dcep.Plant", path: Path, reading: dict[str, Any], has_scenario: bool) -> Any:
+    """Reads --as-run, and takes the choices of column that are its own out of `reading`."""
+    from dcep.calibration.whole.as_run import is_of_log, read_beside
+
+    chosen = reading["columns"]
+    own = {name: chosen.pop(name) for name in list(chosen) if not has_scenario or is_of_log(name)}
+    return read_beside(plant, path, has_scenario, **reading | {"columns": own})
 
 
 def _scenarios(step: float, reading: dict[str, Any], **paths: Path | None) -> dict[str, Any]:

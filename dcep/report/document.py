@@ -18,7 +18,8 @@ from dcep_control.site.resampling import duration_text
 _MEANINGS = {
     "bill": "Money is in the currency of the prices.",
     "settled cost": "The settled cost is the bill, corrected for cooling left in store or taken from it.",
-    "saving": "The saving compares it with the baseline's.",
+    "saving": "The saving compares it with that of as-run, the replay of the plant's log, or else the baseline's.",
+    "time outside": "“Outside” is beyond the range of the log that the plant was fitted to.",
     "of foresight": "“Of foresight” is the share that a controller reached of the saving with a known future.",
     "unmet": "“Unmet” is the share of the load that was not delivered.",
     "starts": "Starts are those of chillers.",

@@ -11,6 +11,7 @@ from dcep.score_table import meets_load, warning_lines
 from dcep_assembly.description.plant_file import bundled_plants, read_layout
 from dcep_assembly.plant import Plant
 from dcep_control.running.run import Run
+from dcep_control.running.scoring import yardstick
 from dcep_control.site.resampling import duration_text
 
 _PAPER_PLANTS = ("paper", "paper_conserving")
@@ -42,9 +43,10 @@ def answer(results: Comparison) -> str:
         kinds += ["meet the load"] * (0 < len(serving) < len(fair or results))
         among = f" of the controllers that {' and '.join(kinds)}" if kinds else ""
         text = f"{period}, {name} had the lowest settled cost{among}: {own['settled_cost']:,.2f}."
-        if name != "baseline" and own.get("saving") is not None:
-            saved = scores["baseline"]["settled_cost"] - own["settled_cost"]
-            text += f" That saves {saved:,.2f}, or {own['saving']:.1%}, against the baseline."
+        if name != (against := yardstick(scores) or name) and own.get("saving") is not None:
+            saved = scores[against]["settled_cost"] - own["settled_cost"]
+            rival = "the baseline" if against == "baseline" else "the replay of what was done"
+            text += f" That saves {saved:,.2f}, or {own['saving']:.1%}, against {rival}."
     lapses = []
     if (own["unmet_fraction"] or 0) >= _SHOWN_UNMET:
         lapses.append(f"left {own['unmet_fraction']:.3%} of the load unmet")
@@ -56,7 +58,7 @@ def answer(results: Comparison) -> str:
 def doubts(results: Comparison) -> list[str]:
     """Every warning of the runs, then those on the plant and on the comparison."""
     first, *others = results.values()
-    has_savings = len(results) > 1 and "baseline" in results
+    has_savings = len(results) > 1 and yardstick(results.summary) is not None
     lines = [line for run in results.values() for line in plant_caveats(run.plant, has_savings)]
     if better := [name for name, own in results.summary.items() if _beats_foresight(own, results)]:
         lines.append(f"{', '.join(better)} cost less than foresight, whose plan is therefore not the best there is.")

@@ -1,15 +1,17 @@
 """How much of a run lies outside the range of the log that its plant was fitted to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from dcep_assembly.description.faults import listing, owner
 from dcep_assembly.equations.step import POWER
 from dcep_control.running.record import Record
-from dcep_control.site.scenario import PRICE
+from dcep_control.site.meter import power_cost
 
 _SLACK = 0.02  # of a range's width, on each side
+_NOTABLE_SHARE = 0.05
 _SHARED_UNITS = ("kW", "kg/s")
 
 
@@ -19,8 +21,8 @@ def comparable(run: Record, name: str) -> np.ndarray:
     variable = plant.inputs.get(name) or plant.states.get(name) or plant.outputs.get(name)
     if variable is None:
         return values
-    running = run.columns.get(f"{owner(name)}.running")
-    if running is not None:
+    if owner(name) in plant.machines:
+        running = run[plant.machines[owner(name)]]
         shared_by = np.maximum(running, 1) if variable.unit in _SHARED_UNITS else 1
         return np.where(running > 0, values / shared_by, np.nan)
     return np.where(np.abs(values) > 1e-6, values, np.nan) if variable.unit in _SHARED_UNITS else values
@@ -40,10 +42,22 @@ def outside(run: Record) -> np.ndarray:
     return np.any([np.zeros(len(run.scenario), bool), *_beyond(run).values()], axis=0)
 
 
-def saving_outside(run: Record, yardstick: Record) -> float | None:
-    """The share of the saving in energy charges that falls in steps which either run spends outside the range."""
-    saved = yardstick[POWER] * yardstick[PRICE] - run[POWER] * run[PRICE]
-    return float(saved[outside(run) | outside(yardstick)].sum() / saved.sum()) if saved.sum() > 0 else None
+def outside_scores(run: Record, yardstick: Record) -> dict[str, float | None]:
+    """`saving_outside`: the share of the saving in energy charges made in steps that either run spends outside."""
+    if not run.plant.layout.covered or len(run.scenario) != len(yardstick.scenario):
+        return {}
+    saved = power_cost(yardstick[POWER], yardstick.scenario.columns) - power_cost(run[POWER], run.scenario.columns)
+    beyond = saved[outside(run) | outside(yardstick)].sum()
+    return {"saving_outside": float(beyond / saved.sum()) if saved.sum() > 0 else None}
+
+
+def outside_warnings(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Says so if a saving rests on extrapolation."""
+    if (share := summary.get("saving_outside") or 0) > _NOTABLE_SHARE:
+        yield (
+            f"{share:.0%} of its saving in energy charges is made outside the range that the plant was fitted on. "
+            "--setting bands=covered keeps the planners inside it."
+        )
 
 
 def coverage_warnings(run: Record) -> Iterator[str]:

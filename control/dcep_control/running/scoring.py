@@ -87,6 +87,8 @@ def summarise(run: Record) -> dict[str, Any]:
     if run.plant.layout.covered:
         summary["time_outside"] = float(outside(run).mean())
     summary |= site_scores(run)
+    if "metered" in run.provenance:  # the replay of a log
+        summary["metered"] = run.provenance["metered"]
     if bought:
         summary["purchases"] = {"electricity": {"cost": electricity, "kWh": energy}, **bought}
     if itemised:
@@ -95,12 +97,18 @@ def summarise(run: Record) -> dict[str, Any]:
     return summary
 
 
+def yardstick(summaries: Mapping[str, Mapping[str, Any]]) -> str | None:
+    """The run that savings are measured against: the replay of the plant's own log, or else the baseline."""
+    replays = (name for name, summary in summaries.items() if "metered" in summary)
+    return next(replays, "baseline" if "baseline" in summaries else None)
+
+
 def with_savings(scores: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
-    """Each run's summary, with its saving where the baseline ran, and its share of the foresight plan's."""
+    """Each run's summary, with its saving where there is a yardstick, and its share of the foresight plan's."""
     summaries = {name: dict(summary) for name, summary in scores.items()}
-    if "baseline" in summaries:
+    if against := yardstick(summaries):
         for summary in summaries.values():
-            share = ratio(summary["settled_cost"], summaries["baseline"]["settled_cost"])
+            share = ratio(summary["settled_cost"], summaries[against]["settled_cost"])
             summary["saving"] = None if share is None else 1 - share
         if (best := summaries.get("foresight", {}).get("saving")) is not None:
             for summary in summaries.values():

@@ -107,6 +107,9 @@ def deal(plant: Plant, table: Table, clock: np.ndarray, held_out: int) -> Meters
             shared[role].owner = f"{peers[0].name}."
     whole = {name: candidates(name, PLANT, [_spelt(c) if name == "power" else c for c in rest]) for name in PLANT}
     whole["flow"] = candidates("flow", vocabulary.CHILLER, rest)
+    for name, found in whole.items():  # a run's totals carry no unit
+        is_run = any(unit.log.prefix for unit in units) and [column.label for column in found] == [name]
+        rest = [attrs.evolve(c, unit=PLANT[name].unit) if is_run and c.label == name else c for c in rest]
     return Meters(log("", PLANT, {name: _originals(found, rest) for name, found in whole.items()}), units, shared)
 
 

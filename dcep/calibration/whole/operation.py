@@ -24,6 +24,7 @@ from dcep_control.site.resampling import duration_text, regrid
 from dcep_control.site.scenario import DRY_BULB, LOAD, PRICE, WET_BULB, Scenario, check_step
 
 FLAT_PRICE = 0.1
+_MAX_GAP = 12 * 3600
 _POWER, _ESTIMATED = "metered power", "estimated wet bulb"
 
 
@@ -42,6 +43,7 @@ class PlantLog:
     estimated: np.ndarray  # whether its wet bulb comes from the towers, since the sensor failed
     has_price: bool  # if not, the scenario's is `FLAT_PRICE`
     faults: tuple[str, ...]  # of the weather's sensors
+    max_gap: float  # seconds: the longest bridged gap that the user accepts in a result
 
     def initial(self, step: int = 0) -> dict[str, float]:
         """The states that the log shows at a step, for `initial=`. The others are left to the plant's defaults."""
@@ -103,8 +105,8 @@ def operation(readings: Readings) -> PlantLog:
     seen = {name: grid.measured(f"state {name}") for name in states if f"state {name}" in grid.series.columns}
     measured = grid.measured(_POWER) if _POWER in grid.series.columns else None
     estimated = grid.bridged(_ESTIMATED, held=True) > 0
-    faults = tuple(readings.faults)
-    return PlantLog(plant, scenario, applied, assumed, seen, measured, metered, filled, estimated, has_price, faults)
+    rest = has_price, tuple(readings.faults), whole.table.options.gap_limit(_MAX_GAP)
+    return PlantLog(plant, scenario, applied, assumed, seen, measured, metered, filled, estimated, *rest)
 
 
 def longest_stretch(marked: np.ndarray) -> tuple[int, int]:

@@ -9,17 +9,27 @@ from dcep.calibration.whole.operation import PlantLog
 from dcep_assembly.description.faults import owner
 from dcep_assembly.equations.step import POWER
 from dcep_assembly.plant import Plant
+from dcep_control.running.controller import Context
 from dcep_control.running.loop import run_loop
 from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
+from dcep_control.site.tariff import Tariff
 
 GUIDELINE_14 = (0.30, 0.10)  # the most CV(RMSE) and NMBE of a calibrated simulation, by hour
 
 
-def replayed(plant: Plant, log: PlantLog) -> Run:
-    """The run of a plant under a log's commands, from the states that the log shows."""
+def replayed(
+    plant: Plant,
+    log: PlantLog,
+    tariff: Tariff | None = None,
+    initial: Mapping[str, Any] | None = None,
+    solver: str = "auto",
+) -> Run:
+    """The run of a plant under a log's commands, by default from the states that the log shows."""
     controller = Replay(log.commands, list(plant.inputs), len(log.scenario))
-    return run_loop(plant, log.scenario, controller, initial=log.initial())
+    return run_loop(
+        plant, log.scenario, controller, Context(plant, tariff), initial=initial or log.initial(), solver=solver
+    )
 
 
 def drawn(run: Run, components: tuple[str, ...]) -> np.ndarray:

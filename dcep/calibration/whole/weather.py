@@ -21,6 +21,10 @@ _STUCK_TIME = np.timedelta64(12, "h")  # a sensor that reads whole degrees can h
 _SPIKE = 10.0  # K from the median of the day around it
 
 
+class NoWeather(Missing):
+    """The log has no wet bulb, and nothing to compute one from."""
+
+
 def complete_weather(plant: Plant, meters: Meters, times: Times) -> list[str]:
     """Gives the plant and its towers a wet bulb, NaN where the sensor is not to be believed. Returns its faults."""
     log, faults = meters.whole, []
@@ -62,7 +66,7 @@ def _computed(plant: Plant, log: Log, times: Times) -> np.ndarray:
     except InputError as error:
         dry_bulb = log.find("dry_bulb")
         if WET_BULB in plant.disturbances or dry_bulb is None:
-            raise Missing(str(error)) from None
+            raise NoWeather(str(error)) from None
         return log.derive("wet_bulb", np.minimum(dry_bulb, 35.0), "the dry bulb, since nothing in the plant reads it")
     log.notes += reading.notes
     return log.derive("wet_bulb", wet_bulb, "the dry bulb and the humidity")

@@ -1,0 +1,317 @@
+"""Logs are made by running a known plant, and then given the headers, units and gaps of a real site's."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import dcep
+from dcep.calibration.whole import counts
+from dcep.calibration.whole.readings import Readings
+from dcep.calibration.whole.sensors import sensor_faults
+from dcep.cli import app
+from dcep.readers import read_table, read_times
+
+PLANT = """# A site.
+format = 1
+step = "30 min"
+connections = [
+  ["chillers.evaporator_out", "buildings.inlet", "bypass.inlet"],
+  ["buildings.outlet", "bypass.outlet", "chilled_pump.inlet"],
+  ["chilled_pump.outlet", "chillers.evaporator_in"],
+  ["chillers.condenser_out", "tower.inlet"],
+  ["tower.outlet", "condenser_pump.inlet"],
+  ["condenser_pump.outlet", "chillers.condenser_in"],
+]
+[components]
+chillers = { type = "eir_chiller", count = 3, capacity = 1000, cop = 6 }
+buildings = { type = "coil", capacity = 3000, design_delta_t = 6 }
+bypass = { type = "bypass" }
+chilled_pump = { type = "pump", design_flow = 145, controlled = false }
+condenser_pump = { type = "pump", design_flow = 175 }
+tower = { type = "cooling_tower", design_flow = 175 }
+"""
+TRUTH = {
+    "chillers.cop": 5.0,
+    "chilled_pump.efficiency": 0.6,
+    "condenser_pump.efficiency": 0.65,
+    "tower.fan_power": 55.0,
+    "tower.design_approach": 5.0,
+}
+DAYS, ROWS = 10, 480
+
+
+class Operator(dcep.Controller):
+    def decide(self, observation):
+        running, sway = np.ceil(observation.load / 800), np.sin(observation.index / 17)
+        return {
+            "chillers.running": running,
+            "condenser_pump.flow": running * (52 + 4 * sway),
+            "tower.running": 1,
+            "tower.fan_speed": 0.75 + 0.2 * np.cos(observation.index / 29),
+        }
+
+
+@pytest.fixture(scope="module")
+def plant_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("site") / "site.toml"
+    path.write_text(PLANT)
+    return path
+
+
+@pytest.fixture(scope="module")
+def run(plant_file):
+    hours = np.arange(ROWS) / 2
+    conditions = {
+        "time": pd.date_range("2024-06-01", periods=ROWS, freq="30min"),
+        "load_kW": 1400 + 800 * np.sin(hours / 24 * 2 * np.pi) + 100 * np.sin(hours / 31),
+        "wet_bulb_C": 21 + 4 * np.sin(hours / 9),
+        "price_per_kWh": np.where(hours % 24 < 12, 0.05, 0.2),
+    }
+    scenario = dcep.Scenario.from_frame(pd.DataFrame(conditions))
+    return dcep.simulate(dcep.load_plant(plant_file).replace(TRUTH), scenario, Operator())
+
+
+@pytest.fixture(scope="module")
+def sensors(run):
+    random = np.random.default_rng(3)
+
+    def noisy(values):
+        return values * random.normal(1, 0.005, ROWS)
+
+    def fahrenheit(values):
+        return values * 1.8 + 32 + random.normal(0, 0.03, ROWS)
+
+    cooling, supply = run["chillers.cooling"], np.full(ROWS, 7.0)
+    leaving = np.append(run["chillers.condenser_temp"][1:], run["chillers.condenser_temp"][-1])
+    rise = (cooling + run["chillers.power"]) / (4.186 * run["condenser_pump.flow"])
+    columns = {
+        "Timestamp": run.scenario.clock,
+        "Plant kW": noisy(run["power"]),
+        "Chiller kW": noisy(run["chillers.power"]),
+        "Tons": noisy(cooling / 3.516853),
+        "CHW Flow (gpm)": noisy(run["chillers.flow"] / 0.0630902),
+        "CHWS": fahrenheit(supply),
+        "CHWR": fahrenheit(supply + cooling / (4.186 * run["chillers.flow"])),
+        "Cond Entering Water Temp": fahrenheit(leaving - rise),
+        "Cond Leaving Water Temp": fahrenheit(leaving),
+        "Cond Water Flow (gpm)": noisy(run["condenser_pump.flow"] / 0.0630902),
+        "CHW Pump kW": noisy(run["chilled_pump.power"]),
+        "CW Pump kW": noisy(run["condenser_pump.power"]),
+        "Fan kW": noisy(run["tower.power"]),
+        "Fan Speed (%)": 100 * run["tower.fan_speed"],
+        "Wet Bulb": fahrenheit(run["wet_bulb_C"]),
+    }
+    return pd.DataFrame(columns)
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(frame):
+        frame.to_csv(tmp_path / "log.csv", index=False)
+        return tmp_path / "log.csv"
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def log_file(sensors, plant_file):
+    sensors.to_csv(path := plant_file.with_name("log.csv"), index=False)
+    return path
+
+
+@pytest.fixture(scope="module")
+def found(plant_file, log_file):
+    return dcep.calibrate(plant_file, "all", log_file)
+
+
+def test_one_command_recovers_every_component(found):
+    assert {key: found.changes[key] for key in TRUTH} == pytest.approx(TRUTH, rel=0.04)
+    assert (found.unfitted, found.faults) == ({}, ())
+    assert len(found.score.measured) - found.score.training_rows == 48
+    assert found.score.cv_rmse < 0.015
+    assert found.score.prior_scores[0] > 0.1
+    assert "Guideline 14" in str(found)
+
+
+def test_the_last_days_are_scored_and_never_fitted(found, plant_file, sensors, written):
+    changed = sensors.copy()
+    changed.loc[8 * 48 :, [name for name in sensors if name.endswith("kW")]] *= 1.6
+    worse = dcep.calibrate(plant_file, "all", written(changed))
+    assert worse.changes == found.changes
+    assert worse.score.nmbe == pytest.approx(1 - 1 / 1.6, abs=0.01)
+    assert "NOT MET" in str(worse)
+
+
+@pytest.mark.parametrize(
+    ("dropped", "evidence"),
+    [([], "chilled flow"), (["CHW Flow (gpm)"], "their flow|chilled flow"), (["CHW Flow (gpm)", "CHWR"], "power of")],
+)
+def test_machines_running_are_inferred(run, sensors, written, dropped, evidence):
+    log = dcep.read_log(run.plant, written(sensors.drop(columns=dropped)))
+    assert log.commands["chillers.running"].tolist() == run["chillers.running"].tolist()
+    assert pd.Series(log.scenario.notes).str.contains(f"inferred from .*(?:{evidence})").any()
+
+
+def test_a_count_comes_from_power_but_never_from_that_of_held_out_rows():
+    random = np.random.default_rng(0)
+    true = np.repeat(random.integers(2, 5, 60), 20)
+    loading, lift = true * random.uniform(0.5, 0.95, 1200), random.uniform(18, 26, 1200)
+    power = (40 * true + 110 * loading) * (1 + 0.02 * (lift - 22)) * random.normal(1, 0.005, 1200)
+    seen = np.arange(1200) < 1000
+    inferred, _ = counts.from_power(power, loading, lift, 4, seen)
+    assert (inferred == true)[seen].mean() > 0.9
+    assert (counts.from_power(np.where(seen, power, 2 * power), loading, lift, 4, seen)[0] == inferred).all()
+
+
+def test_a_log_gives_its_scenario_commands_and_states(run, sensors, written):
+    log = dcep.read_log(run.plant, written(sensors.drop(columns="Cond Water Flow (gpm)").drop(range(100, 110))[::-1]))
+    known = ~log.filled
+    assert np.flatnonzero(log.filled).tolist() == list(range(100, 110))
+    assert log.scenario.columns["load_kW"][known].sum() == pytest.approx(run["load_kW"][known].sum(), rel=0.003)
+    assert np.median(np.abs(log.commands["condenser_pump.flow"] / run["condenser_pump.flow"] - 1)) < 0.02
+    assert log.power[known] == pytest.approx(run["power"][known], rel=0.03)
+    assert log.initial(-1)["chillers.supply_temp"] == pytest.approx(7, abs=0.1)
+
+
+def test_what_cannot_be_fitted_is_listed_and_left_out_of_the_score(plant_file, sensors, written):
+    few = sensors.drop(columns=["Plant kW", "Fan kW"]).rename(columns={"CW Pump kW": "P-7 kW"})
+    found = dcep.calibrate(plant_file, "all", written(few), known={"chillers.cop": 5.0})
+    assert found.unfitted == {
+        "condenser_pump": "its power needs --column condenser_pump.power=HEADER.",
+        "tower": "its power needs --column tower.power=HEADER.",
+    }
+    assert "No component took the power in 'P-7 kW'" in str(found)
+    assert "leaves out condenser_pump, tower" in str(found)
+    assert found.changes["chillers.cop"] == 5.0
+    assert found.score.cv_rmse < 0.02
+
+
+@pytest.mark.parametrize(
+    ("column", "factor", "fault"),
+    [
+        ("CHW Flow (gpm)", np.full(ROWS, 1.15), r"'Tons' disagrees with the energy balance: it is 13% below"),
+        ("CHW Flow (gpm)", np.linspace(1, 1.15, ROWS), r"drifts by -1\d%.*Check 'CHW Flow \(gpm\)', 'CHWR', 'CHWS'\."),
+        ("Cond Water Flow (gpm)", np.where(np.arange(ROWS) < 240, 1, 0.85), r"jumps by \+1[78]% on 2024-06-06"),
+        ("Plant kW", np.where(np.arange(ROWS) < 144, 1, 1.1), r"^'Plant kW' jumps by \+10% on 2024-06-04"),
+    ],
+)
+def test_faulty_sensors_are_found(run, sensors, written, column, factor, fault):
+    table = read_table(written(sensors.assign(**{column: sensors[column] * factor})))
+    faults = sensor_faults(Readings.of(run.plant, read_times(table)), {})
+    assert pd.Series(faults).str.contains(fault).tolist() == [True]
+
+
+def test_a_failed_wet_bulb_is_replaced_by_what_the_towers_show(run, sensors, written):
+    broken = sensors.copy()
+    broken.loc[300:, "Wet Bulb"], broken.loc[50, "Wet Bulb"] = 70.0, 32.0
+    log = dcep.read_log(run.plant, written(broken))
+    assert np.flatnonzero(log.estimated).tolist() == [50, *range(300, ROWS)]
+    assert np.abs(log.scenario.columns["wet_bulb_C"] - run["wet_bulb_C"]).mean() < 0.1
+    assert ["jumps" in log.faults[0], "stuck in 180 rows" in log.faults[1]] == [True, True]
+
+
+def test_the_fitted_file_records_the_range_and_runs_say_when_they_leave_it(found, run, tmp_path):
+    found.save(tmp_path / "fitted.toml")
+    fitted = dcep.load_plant(tmp_path / "fitted.toml")
+    assert fitted.components == found.plant.components
+    assert fitted.layout.covered == found.plant.layout.covered
+    assert fitted.layout.covered["chillers.condenser_flow"] == pytest.approx((48, 56), abs=1)
+    assert (tmp_path / "fitted.toml").read_text().startswith("# A site.")
+    inputs = {name: run[name][:200].copy() for name in fitted.inputs}
+    assert dcep.simulate(fitted, run.scenario[:200], inputs=inputs).summary["time_outside"] < 0.03
+    inputs["tower.fan_speed"][:50] = 0.4
+    slow = dcep.simulate(fitted, run.scenario[:200], inputs=inputs).summary
+    assert slow["time_outside"] == pytest.approx(0.25, abs=0.03)
+    assert any("tower.fan_speed (25.0%)" in warning for warning in slow["warnings"])
+
+
+def test_a_saving_is_placed_inside_or_outside_the_range(found, run, log_file):
+    class Frugal(Operator):
+        def decide(self, observation):
+            command = super().decide(observation)
+            return command | {"condenser_pump.flow": 0.82 * command["condenser_pump.flow"]}
+
+    scores = dcep.compare(found.plant, run.scenario, [Frugal()], as_run=log_file).summary["Frugal"]
+    assert scores["saving"] > 0
+    assert scores["saving_outside"] > 0.95
+    assert any("of its saving" in warning for warning in scores["warnings"])
+
+
+@pytest.mark.parametrize("table", ["covered = 3", "[covered]\nload_kW = [5, 1]", "[covered]\ntower.fan_speed = 'a'"])
+def test_a_wrong_range_is_refused(tmp_path, table):
+    text = PLANT.replace("[components]", f"{table}\n[components]")
+    (tmp_path / "plant.toml").write_text(text)
+    with pytest.raises(dcep.PlantError, match="covered"):
+        dcep.load_plant(tmp_path / "plant.toml")
+
+
+def test_model_error_is_never_a_saving(plant_file, run, log_file):
+    """The unfitted plant draws far less than the meter showed, yet doing the same again saves nothing."""
+    scores = dcep.compare(plant_file, run.scenario, [Operator(), "baseline"], as_run=log_file).summary
+    assert scores["as-run"]["metered"]["bill"] == pytest.approx(run.summary["bill"], rel=0.002)
+    assert scores["as-run"]["bill"] < 0.9 * run.summary["bill"]
+    assert scores["Operator"]["saving"] == pytest.approx(0, abs=0.002)
+    assert scores["baseline"]["saving"] == 1 - scores["baseline"]["settled_cost"] / scores["as-run"]["settled_cost"]
+    assert any("OUTSIDE ASHRAE" in warning for warning in scores["as-run"]["warnings"])
+
+
+def test_load_that_the_replay_misses_is_no_saving(run, log_file):
+    small = run.plant.replace({"buildings.capacity": 2000, "buildings.design_flow": 120})
+    scores = dcep.compare(small, run.scenario, [Operator()], as_run=log_file).summary
+    assert scores["as-run"]["unmet_fraction"] < 1e-4
+    assert any("no run is asked for that" in warning for warning in scores["Operator"]["warnings"])
+
+
+def test_a_run_replays_exactly(run, written):
+    scores = dcep.compare(run.plant, None, ["baseline"], as_run=written(run.to_frame()[100:300])).summary["as-run"]
+    assert scores["bill"] == pytest.approx(run["power"][100:300] @ run["price_per_kWh"][100:300] / 2, rel=1e-9)
+    assert scores["metered"]["cv_rmse"] < 1e-9
+
+
+def test_a_log_that_does_not_suit_is_refused(run, sensors, written, log_file):
+    doubled = run.scenario.with_columns(load_kW=0.5 * run["load_kW"])
+    with pytest.raises(dcep.InputError, match="its load differs"):
+        dcep.compare(run.plant, doubled, ["baseline"], as_run=log_file)
+    with pytest.raises(dcep.InputError, match="the log's own days"):
+        dcep.compare(run.plant, run.scenario[300:], ["baseline"], as_run=written(sensors[:200]))
+    with pytest.raises(dcep.InputError, match="--max-gap 50h"):
+        dcep.compare(run.plant, None, ["baseline"], as_run=written(sensors.drop(range(100, 200))))
+    with pytest.raises(dcep.InputError, match="at least 2"):
+        dcep.calibrate(run.plant, "all", written(sensors[:48]))
+    for option, message in (("pump.power", "no component"), ("tower.pwr", "no such quantity"), ("speed", "whose")):
+        with pytest.raises(dcep.InputError, match=message):
+            dcep.read_log(run.plant, log_file, columns={option: "Fan kW"})
+
+
+def test_the_commands(plant_file, run, sensors, written, tmp_path):
+    log = str(written(sensors.rename(columns={"Fan kW": "<b>x"})))
+    column, fitted = ["--column", "tower.power=<b>x:kW"], str(tmp_path / "fitted.toml")
+    result = CliRunner().invoke(app, ["calibrate", str(plant_file), "all", log, *column, "--out", fitted])
+    assert "limits by hour: met" in result.output
+    assert "<b>x" not in (tmp_path / "fitted.all.html").read_text()
+    written(sensors.rename(columns={"Fan kW": "<b>x"}).drop(columns="Wet Bulb")[:100])
+    run.scenario.save(tmp_path / "scenario.csv")
+    arguments = ["--scenario", str(tmp_path / "scenario.csv"), "--controllers", "baseline", "--out", str(tmp_path)]
+    result = CliRunner().invoke(app, ["compare", fitted, "--as-run", log, *column, *arguments])
+    assert "as metered" in result.output
+    assert json.loads((tmp_path / "summary.json").read_text())["as-run"]["metered"]["cv_rmse"] < 0.02
+
+
+NASHVILLE = {
+    "chilled_pump.power": "Output Power (Watts)",
+    "condenser_pump.power": "Output Power (Watts).1",
+    "tower.power": "Output Power (kW)+Output Power (kW).1",
+}
+
+
+@pytest.mark.parametrize(("name", "columns"), [("tropical_plant", {}), ("nashville_chiller", NASHVILLE)])
+def test_real_logs_meet_the_target(shared, plant_file, name, columns):
+    plant = dcep.load_plant(plant_file).replace({"chillers.count": 1, "chillers.capacity": "600 ton", "tower.cells": 3})
+    found = dcep.calibrate(plant, "all", shared / f"data/logs/{name}.csv", columns=columns)
+    assert found.unfitted == {}
+    assert found.score.cv_rmse < 0.10
+    assert abs(found.score.nmbe) < 0.05
+    assert any("'WBT' is stuck" in fault for fault in found.faults) == (name == "tropical_plant")
