@@ -14,6 +14,7 @@ from dcep_assembly.description.faults import Fault, PlantError, Source, listing
 from dcep_assembly.description.layout import Layout, Settings, build
 from dcep_assembly.description.plant_file import read_layout
 from dcep_assembly.equations import step as stepping
+from dcep_assembly.equations.filling import fluid_doubts
 from dcep_assembly.equations.loads import disturbance_values, load_shares
 from dcep_assembly.equations.stores import Store, find_stores
 from dcep_assembly.equations.system import assemble
@@ -83,6 +84,7 @@ class Plant:
             for name, component in self.components.items()
             for key, message in doubts[id(component)]
         ]
+        faults += fluid_doubts(self.system.network, self.components)
         return list(map(self.layout.source.describe, self.layout.source.summarise(faults)))
 
     def initial_state(self, changes: Values | None = None) -> dict[str, float]:

@@ -291,6 +291,8 @@ class Declaration:
 
         The price of a unit is the scenario's column `<what>_price_per_<unit>`, or else `price`. This books no heat.
         """
+        if what == "electricity":
+            raise InputError("electricity is not bought by name. Book it with model.draws.")
         bought, cost = f"{what}_bought", f"{what}_cost"
         rate = self.output(bought, "kW" if unit == "kWh" else f"{unit}/h", rate)
         self.output(cost, "1/h", rate * self.signal(f"{what}_price_per_{unit}", price, warn=False))

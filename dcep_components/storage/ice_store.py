@@ -13,11 +13,14 @@ from dcep_components.base.water import CP, Expr, clip
 _HOUR = 3600.0
 _NOMINAL_DIFFERENCE = 10.0  # K, by which the curves scale the brine's difference from 0 degC
 _DESIGN_HOURS, _DESIGN_DELTA_T = 4.0, 5.0  # the melt that the default flow is sized for
+# A 10 h build with a 2.8 K range: brine enters at -3.9 degC half way, and at -5.6 at the end, as makers specify.
+_FREEZE = (0.0, 0.0, 0.0, 0.65, -0.4, 0.0)
+_MELT = (0.0, 0.09, -0.15, 0.612, -0.324, -0.216)  # EnergyPlus's example store
 
 
-def _curve(what: str, share: str) -> Any:
+def _curve(what: str, share: str, default: tuple[float, ...]) -> Any:
     doc = f"Share {what} an hour: c1 + c2 z + c3 z² + (c4 + c5 z + c6 z²) LMTD / 10 K, z being the share {share}"
-    return parameter("1", default=(0.0, 0.09, -0.15, 0.612, -0.324, -0.216), length=(6, 6), doc=doc)
+    return parameter("1", default=default, length=(6, 6), doc=doc)
 
 
 @attrs.frozen
@@ -31,8 +34,8 @@ class IceStore(Component):
     setpoint: float = parameter("degC", default=7.0, lower=0, upper=30, doc="It melts ice to cool the brine to this")
     settable_setpoint: bool = parameter("1", default=False, doc="Whether `setpoint` is an input, from 0 degC up")
     max_setpoint: float = parameter("degC", default=20.0, lower=0, upper=60, doc="The most of that input")
-    freeze_curve: tuple[float, ...] = _curve("frozen", "that is ice")
-    melt_curve: tuple[float, ...] = _curve("melted", "that has melted")
+    freeze_curve: tuple[float, ...] = _curve("frozen", "that is ice", _FREEZE)
+    melt_curve: tuple[float, ...] = _curve("melted", "that has melted", _MELT)
     hourly_loss: float = parameter("1", default=0.0003, lower=0, upper=0.1, doc="Share of `capacity` lost in an hour")
     start_level: float = parameter("1", default=0.5, lower=0, upper=1, doc="Share that is ice at first")
 

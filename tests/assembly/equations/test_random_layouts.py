@@ -31,6 +31,14 @@ CHILLERS = st.builds(
     settable_setpoint=st.booleans(),
     isolated_condenser=st.booleans(),
 ) | st.builds(parts.ChillerBank, capacity=SIZES, variable_flow=st.just(True))
+AIR_COOLED = st.builds(
+    parts.AirCooledChiller, capacity=SIZES, cop=st.just(3), fan_power=st.just(10), variable_flow=st.just(True)
+)
+ICE = st.builds(
+    parts.IceStore, capacity=st.sampled_from([20, 9000]), design_flow=st.just(200), settable_setpoint=st.booleans()
+)
+HEATING = st.just(parts.HeatingLoad(capacity=2000, load=500, supply_temp=34, return_temp=28))
+FLUIDS = st.sampled_from(["water", "30% ethylene glycol", "25% propylene glycol"])
 TOWERS = st.builds(parts.CoolingTower, design_flow=st.sampled_from([60, 150]), cells=st.integers(1, 3))
 COILS = st.builds(parts.Coil, capacity=SIZES, valve=st.just(False))
 PASSIVE = st.sampled_from(
@@ -74,10 +82,14 @@ def mirrored(arrangement):
 
 @st.composite
 def layouts(draw):
-    """Primary and secondary loops around a decoupler and any tanks, and a condenser loop in counterflow."""
+    """Primary and secondary loops around a decoupler and any stores, and a condenser loop in counterflow."""
     plan, pump = Builder(), parts.Pump(design_flow=160)
-    plan.place(pump, "return", "primary")
-    chillers = plan.place(draw(arrangements(CHILLERS, 4)), "primary", "supply", ("evaporator_in", "evaporator_out"))
+    evaporator = "evaporator_in", "evaporator_out"
+    plan.place(parts.Pump(design_flow=160, fluid=draw(FLUIDS)), "return", "primary")
+    chillers = plan.place(draw(arrangements(CHILLERS, 4)), "primary", "chilled", evaporator)
+    if draw(st.booleans()):
+        plan.place(draw(AIR_COOLED), "primary", "chilled", evaporator)
+    plan.place(draw(arrangements(ICE, 2) | st.just(parts.Pipe())), "chilled", "supply")
     plan.place(parts.Bypass(reversible=draw(st.booleans())), "supply", "return")
     for tank in draw(TANKS):
         plan.place(tank, "supply", "return", ("cold", "warm"))
@@ -92,7 +104,7 @@ def layouts(draw):
         plan.place(draw(PASSIVE), "mains", "buildings")
     plan.place(draw(arrangements(COILS, 3)), "buildings", "return")
     plan.place(mirrored(chillers), "cool", "hot", ("condenser_in", "condenser_out"))
-    plan.place(("series", [draw(arrangements(TOWERS, 3)), pump]), "hot", "cool")
+    plan.place(("series", [draw(arrangements(TOWERS | HEATING, 3)), pump]), "hot", "cool")
     return plan.components, list(plan.junctions.values()), draw(st.sampled_from([300, 60, 3600]))
 
 
