@@ -45,7 +45,7 @@ def loop(*components, **settings):
     return dcep.Plant(dict(zip(names, components, strict=True)), junctions, **settings)
 
 
-@pytest.mark.parametrize("shares", list(itertools.product((0, 0.5, 1), repeat=2)) + [(0, 1, 0), (1, 1, 0.5)])
+@pytest.mark.parametrize("shares", [*itertools.product((0, 0.5, 1), repeat=2), (0, 1, 0), (1, 1, 0.5)])
 def test_draws_add_up_and_each_warms_the_water_by_its_own_share(shares):
     def physics(model, water):
         for number, share in enumerate(shares):

@@ -94,8 +94,9 @@ def test_daily_energy_matches_energyplus(shared):
         "ice": IceStore(capacity=5000, setpoint=6.67, start_level=0.49),
         "load": Coil(design_flow=57.77, valve=False, min_return_temp=-10),
     }
-    ports = "pump.outlet chiller.evaporator_in chiller.evaporator_out ice.inlet ice.outlet load.inlet load.outlet pump.inlet"
-    plant = dcep.Plant(parts, np.reshape(ports.split(), (4, 2)).tolist(), step="1 h", residence_time=20)
+    junctions = [["pump.outlet", "chiller.evaporator_in"], ["chiller.evaporator_out", "ice.inlet"]]
+    junctions += [["ice.outlet", "load.inlet"], ["load.outlet", "pump.inlet"]]
+    plant = dcep.Plant(parts, junctions, step="1 h", residence_time=20)
     state, rows = plant.initial_state(), []
     for hour in hours.to_dict("records"):
         command = {"chiller.running": 1, "chiller.setpoint": hour["chiller_setpoint_C"]}
