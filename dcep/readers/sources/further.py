@@ -8,11 +8,12 @@ import numpy as np
 
 from dcep.readers.sources.quantities import HEADERS, Reading
 from dcep.readers.tables.headers import PER_KWH, Column, fitting, key, words
-from dcep.readers.tables.stamps import is_date
+from dcep.readers.tables.stamps import is_time_of_day, looks_like_time
 from dcep.readers.tables.vocabulary import FURTHER, Quantity, candidates
+from dcep.readers.times.dates import parse_stamps
 from dcep.readers.times.series import to_series, when
 from dcep.readers.times.timeline import Times, find_times
-from dcep.readers.times.zones import UTC, Zone
+from dcep.readers.times.zones import DAY, UTC, Zone
 from dcep_components.base.errors import InputError, suggest
 from dcep_control.site.columns import AVAILABLE, KINDS, LOAD, MIN_LEVEL, is_known, kind_of
 from dcep_control.site.resampling import duration_text
@@ -56,7 +57,9 @@ def _scenario_name(column: Column) -> str:
         unit, stem, header = quantity_of(name).unit, words(_stem(name)), words(column.header)
         rest = header[len(stem) + 1 :].replace(" per ", "/") if header.startswith(f"{stem} ") else ""
         fits = unit != "1" and fitting(column.stated_unit(unit) or "", unit)
-        if key(header) == key(name) or (fits and (words(column.name) == stem or fitting(rest, unit))):
+        if key(name) in (key(header), key(column.name)) or (
+            fits and (words(column.name) == stem or fitting(rest, unit))
+        ):
             return name
     return column.header.lstrip("'")
 
@@ -64,8 +67,10 @@ def _scenario_name(column: Column) -> str:
 def read_column(reading: Reading, name: str, column: Column) -> np.ndarray:
     """A further column in its unit. A limit is never a gap: a cell is a valid limit, or empty for none."""
     quantity, table = quantity_of(name), reading.table
-    if not column.unit and key(column.header) == key(name):
-        column = attrs.evolve(column, unit=quantity.unit)
+    if not column.unit and key(column.name) == key(name):
+        bracket = attrs.evolve(column, header=column.header.removeprefix(column.name)).stated_unit(quantity.unit) or ""
+        repeats_name = key(name).endswith(key(bracket)) and not fitting(bracket, quantity.unit)
+        column = attrs.evolve(column, unit=quantity.unit if repeats_name else bracket)
     elif quantity.unit == "1" and not name.endswith(MIN_LEVEL):
         column = attrs.evolve(column, unit=column.unit or "1")  # as it is written
     if not is_limit(name):
@@ -119,8 +124,9 @@ def read_further(reading: Reading, *, every: bool, but: Collection[str] = ()) ->
         if name.lower() in map(str.lower, _TAKEN) or name in (*but, *chosen) or not name:
             continue
         if is_known(name) or re.fullmatch(r"heat\w*_kW", name):
+            table.only([each for each in unread if key(each.name) == key(column.name)], name)
             if name in columns or not (table.filled(column).any() or is_limit(name)):
-                table.only([each for each in unread if _scenario_name(each) == name], name)
+                left_out += [] if name in columns else [f"'{column.label}'"]
                 continue
             columns[name] = read_column(reading, name, column)
             reading.notes += [] if every else [f"{table.path}: its {name} is joined too."]
@@ -142,7 +148,8 @@ def end_column(times: Times) -> list[Column]:
     """The column that says when each row stops, in a list of events."""
     table = times.table
     ends = [c for c in table.columns if c not in times.columns and re.search(r"\b(end|until|to|stop)\b", words(c.name))]
-    return [column for column in ends if is_date(table.text(column)[0])][:1]
+    stamp = re.compile(r"[2-7]\d{4}[.,]\d+|1\d{9}(\d{3})?")  # a spreadsheet's serial, or Unix time
+    return [c for c in ends if any(looks_like_time(cell) or stamp.fullmatch(cell) for cell in table.text(c)[:20])][:1]
 
 
 @attrs.frozen(eq=False)
@@ -159,12 +166,14 @@ class Schedule:
         if zone is None and (times.zone or not np.isnan(times.offset).all()):
             raise InputError(f"{path}: has a time zone, while the other sources have none. Give --timezone.")
         if events := end_column(times):
-            until = find_times(times.table, events[0].label)
             since, values = _instants(times, times.zone or zone), self.values
+            until = _event_ends(times, events[0])
             ends = _instants(until, until.zone or times.zone or zone)
             if len(ends) != len(since) or (ends <= since).any():
                 raise InputError(f"{path}: an event has no '{events[0].label}' after its start. Give each one.")
             rule = f"each row holds until its '{events[0].label}'"
+        elif length := times.table.named("duration", "length"):
+            raise InputError(f"{path}: '{length.label}' is not read. Give each event's last time in a column 'End'.")
         else:
             series = to_series(times, {self.name: self.values}, zone)
             since, values, rule = series.starts, series.columns[self.name], "each row holds until the next"
@@ -184,6 +193,15 @@ class Schedule:
         bound = duration_text((limit != _no_limit(self.name)).sum() * step)
         notes += [*times.notes, *self.reading.notes, f"{path}: sets {self.name} for {bound} in all; {rule}."]
         return limit
+
+
+def _event_ends(starts: Times, column: Column) -> Times:
+    """An end that is only a time of day is the first such time after the start."""
+    cells = starts.table.text(column)
+    if not all(map(is_time_of_day, cells)):
+        return find_times(starts.table, column.label)
+    wait = (parse_stamps("1970-01-01 " + cells, None).clock - starts.clock.astype(np.int64) - 1) % DAY + 1
+    return attrs.evolve(starts, clock=starts.clock + np.nan_to_num(wait).astype("timedelta64[s]"))
 
 
 def _instants(times: Times, zone: Zone | None) -> np.ndarray:

@@ -39,8 +39,8 @@ def read_prices(times: Times, node: str | None) -> tuple[Reading, dict[str, np.n
                 notes.append(f"{table.path}: left out {out.sum():,} {kind} row(s), by '{column.label}'.")
     reading = Reading(times, notes=notes)
     column = node_column or reading.require("price", or_sole=True)
-    if table.export.is_market and "kwh" not in f"{column.header} {column.unit}".lower():
-        column = attrs.evolve(column, unit=column.unit or "1/MWh")
+    if table.export.is_market and "kwh" not in key(column.header):
+        column = attrs.evolve(column, unit=column.unit or table.export.price_unit)
     reading.narrow(column)
     return reading, {PRICE: reading.values("price", column)}
 

@@ -19,9 +19,11 @@ class Export:
     above: str = ""  # a pattern that the lines above the header match
     columns: Mapping[str, tuple[str, ...]] = attrs.Factory(dict)  # a quantity's headers, the preferred first
     units: Mapping[str, str] | Callable[[Grid], Mapping[str, str]] = attrs.Factory(dict)  # by header
+    price_unit: str = "1/MWh"  # unless a header says kWh
     only: Mapping[str, str] = attrs.Factory(dict)  # rows count only where this header's cell matches this pattern
     node_columns: str = ""  # a pattern for headers that each hold a node's price, around the node's name
     zone: str | Callable[[Grid], str | None] | None = None
+    states_zone: bool = False  # above its header, so that a file which has lost it is refused
     standard_time: bool = False  # its clock ignores daylight saving, in a zone that it does not state
     day_first: bool | None = None
     ending: float = 0  # stamps end their intervals, where rows are at most this many seconds apart
@@ -136,6 +138,7 @@ EXPORTS = (
         ("時刻コード", ".*プライス.*"),
         columns={"price": ("システムプライス",), "period": ("時刻コード",)},
         node_columns="エリアプライス(.+)",
+        price_unit="JPY/kWh",
         zone="Asia/Tokyo",
         periods=48,
     ),
@@ -174,12 +177,14 @@ EXPORTS = (
         "Open-Meteo",
         ("time",),
         above="utc_offset_seconds",
+        states_zone=True,
         columns={"dry_bulb": ("temperature_2m",), "pressure": ("surface_pressure",)},
     ),
     Export(
         "NSRDB",
         ("year", "hour"),
-        above="NSRDB|Location ID",
+        above="NSRDB",
+        states_zone=True,
         units={"Temperature": "degC", "Dew Point": "degC", "Relative Humidity": "%", "Pressure": "mbar"},
     ),
     Export(

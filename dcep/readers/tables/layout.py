@@ -214,7 +214,9 @@ def _is_units(row: list[str]) -> bool:
     """Whether most cells are units. The cell under a time may say anything."""
     cells = [cell for cell in row if cell]
     units = sum(cell[0] in "([" or cell == "-" or (cell != "1" and is_usual(cell)) for cell in cells)
-    return units > 0 and 2 * units >= len(cells) and not any(re.fullmatch(r"(?i)(date|time) ?\w*", c) for c in cells)
+    return (
+        units > 0 and 2 * units >= len(cells) and not any(re.fullmatch(r"(?i)(date|time|year) ?\w*", c) for c in cells)
+    )
 
 
 def _find_heading(rows: list[list[str]]) -> _Heading | None:

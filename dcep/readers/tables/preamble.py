@@ -1,5 +1,6 @@
 """What the lines above a header state: a time zone, a date, a height, units and the names of points."""
 
+import contextlib
 import re
 from collections.abc import Iterator
 
@@ -32,16 +33,13 @@ def stated(lines: Lines) -> dict[str, str]:
     return {name: value for name, value in reversed(list(_pairs(lines))) if value}
 
 
-def stated_zone(lines: Lines) -> tuple[str, bool] | None:
-    """The words that give the zone of the times, and whether a key says that they are a zone."""
+def stated_zones(lines: Lines) -> list[tuple[str, bool]]:
+    """Words that may give the zone of the times, the surest first, each with whether a key says that it is one."""
     values = stated(lines)
-    for name in _ZONE_KEYS:
-        if value := values.get(name):
-            if name.endswith("seconds") and re.fullmatch(r"[-+]?\d{1,5}(\.0*)?", value):
-                return str(float(value) / 3600), True
-            return value, True
+    with contextlib.suppress(KeyError, ValueError):
+        values["utcoffsetseconds"] = f"{float(values['utcoffsetseconds']) / 3600:.4f}"
     sentences = (_SENTENCE.search(cell[:300]) for row in lines for cell in row)
-    return next(((match[1], False) for match in sentences if match), None)
+    return [(values[name], True) for name in _ZONE_KEYS if name in values] + [(s[1], False) for s in sentences if s]
 
 
 def stated_elevation(lines: Lines) -> float:

@@ -16,7 +16,7 @@ from dcep_components.base.errors import InputError
 
 _MAX_CELLS = 500_000_000
 _HOUR_ACROSS = re.compile(r"(he|hour ending|hour|hr|h) ?(\d\d?)")
-_STATUS = re.compile(r"(?:(.*) )?(?:status|quality|qual|flags?|reliability)(?: (?:code|flags?))?")
+_STATUS = re.compile(r"(?:(.*?) )??(?:status|quality|qual|flags?|reliability)(?: (?:code|flags?))?")
 _FAULT = re.compile(
     r"(?i)\b(?:fault\w*|down|stale|disabled|null|bad|invalid|error|fail\w*|offline|unreliable|questionable|uncertain|"
     r"missing|no.?(?:data|sensor)|(?:comm\w*|data).?loss|out.?of.?service|(?:open|shorted).?loop)\b"
@@ -173,6 +173,10 @@ def _labels(grid: Grid, times: list[int], lone_value: bool) -> list[int]:
             is_label = repeats > 0.25 or (changes > 0.25 and not _is_numeric(grid, at) and 2 * distinct <= len(cells))
         if is_label and (count := len(pd.unique(_joined(grid, [*labels, at])))) > points:
             labels, points = [*labels, at], count
+    unnamed = not any(_POINT.fullmatch(_name(header)) and _sample(grid, at) for at, header in enumerate(grid.headers))
+    if lone_value and unnamed and not labels:  # then nothing says that readings in different units are of one point
+        units = [at for at, header in enumerate(grid.headers) if _is_unit_header(header)]
+        return [at for at in units if len(set(grid.body[at]) - {""}) > 1][:1]
     return labels
 
 

@@ -5,6 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from dcep.readers.tables.exports import Export, recognise
 from dcep.readers.tables.headers import PER_KWH, Column, fitting, key
 from dcep.readers.tables.layout import read_grid
 from dcep.readers.tables.options import TableOptions
-from dcep.readers.tables.preamble import stated_elevation, stated_zone
+from dcep.readers.tables.preamble import stated_elevation, stated_zones
 from dcep.readers.tables.reshaping import reshape
 from dcep_components.base.errors import InputError, suggest
 from dcep_components.base.units import check_unambiguous, convert
@@ -51,7 +52,7 @@ class Table:
     body: pd.DataFrame = attrs.field(repr=False)
     separator: str  # empty for a workbook
     export: Export = attrs.Factory(Export)
-    zone: tuple[str, bool] | None = None  # words above the header that may give a zone, and whether they must
+    zones: Sequence[tuple[str, bool]] = ()  # words above the header that may give a zone, and whether they must
     notes: tuple[str, ...] = ()  # what was done to bring the file to this shape
     by_point: bool = False  # made from a long log
     elevation: float = 0  # in metres, if the lines above the header give it
@@ -209,7 +210,7 @@ def read_table(path: str | Path, **options: Any) -> Table:
         label = label if header else f"#{position + 1}"
         columns.append(Column(position, f"{header} [{unit}]" if unit else header, label, habit, alias))
     notes = (*([f"{path}: read as an export of {export.name}."] if export.name else []), *grid.notes)
-    stated = (zone, True) if zone else stated_zone(grid.preamble)
+    stated = [(zone, True)] if zone else stated_zones(grid.preamble)
     height = stated_elevation(grid.preamble)
     return Table(
         str(path), tuple(columns), settings, grid.body, grid.separator, export, stated, notes, grid.by_point, height

@@ -59,7 +59,7 @@ _COOLING = Quantity(
         r"\bdemand\b",
     ),
     r"\b(?:percent|pct|part|ratio|factor|limit|tower|temp\w*|flow|electric\w*|heating|per (?:ton|rt)|kw (?:ton|rt))\b"
-    r"|cooling water(?! rate| energy)",
+    r"|(?<!district )cooling water",
     example="RT",
 )
 _WET_BULB = Quantity(

@@ -34,7 +34,7 @@ def line_up(table: Table, instants: np.ndarray, columns: Sequence[Column]) -> tu
     Returns which rows those are, the table with all its rows, and a note if any reading was moved.
     """
     rows = table.filled(columns[0])
-    if not rows.any() or (rows.mean() > 0.5 and not table.by_point):
+    if not rows.any() or (rows.mean() > 0.5 and not table.by_point and not table.export.several_reports):
         return np.ones(len(table), bool), table, []
     body, moved = table.body.copy(deep=False), []
     for column in columns[1:]:

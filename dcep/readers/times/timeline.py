@@ -150,14 +150,17 @@ def _each(cells: np.ndarray, function: Callable[[str], object]) -> np.ndarray:
 def _stated_zone(table: Table, columns: list[Column], notes: list[str]) -> Zone | None:
     """The zone in the header of the times, or else above it."""
     zone = next(filter(None, (zone_in_header(column.header) for column in columns)), None)
-    if zone or not table.zone:
+    if zone:
         return zone
-    text, is_zone = table.zone
-    remedy = "State another with --column time=:ZONE."
-    if zone := zone_in_words(text):
-        notes.append(f"{table.path}: its times are in {zone.name}, as it says above the header. {remedy}")
-    elif is_zone:
-        notes.append(f"{table.path}: its time zone, '{text[:60]}', is not known and is not used. {remedy}")
+    remedy = "--column time=:ZONE"
+    if zone := next(filter(None, (zone_in_words(text) for text, _ in table.zones)), None):
+        notes.append(
+            f"{table.path}: its times are in {zone.name}, as it says above the header. {remedy} overrides that."
+        )
+    elif table.export.states_zone:
+        raise InputError(f"{table.path}: its time zone cannot be read above the header. State it with {remedy}.")
+    elif unknown := [text for text, is_zone in table.zones if is_zone]:
+        notes.append(f"{table.path}: its time zone, '{unknown[0][:60]}', is not known. State it with {remedy}.")
     return zone
 
 

@@ -13,15 +13,6 @@ NEW_YORK = "America/New_York"
 NYISO = "Time Stamp,Name,PTID,LBMP ($/MWHr)"
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(*lines, name="source.csv"):
-        (tmp_path / name).write_text("\n".join(lines), encoding="utf-8")
-        return tmp_path / name
-
-    return write
-
-
 def joined(load=1000, weather=24, price=0.1, step=3600, **options):
     made = build_scenario(load=load, weather=weather, price=price, step=step, **options)
     return made.to_frame().set_index("time"), " ".join(made.notes)
