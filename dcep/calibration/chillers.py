@@ -124,9 +124,9 @@ def _condenser(chiller: Chiller, log: Log, heat: np.ndarray, running: np.ndarray
     return {CONDENSER: entering, "flow_ratio": np.ones(len(log))}
 
 
-def balanced_flow(heat: np.ndarray, rise: np.ndarray) -> np.ndarray:
+def balanced_flow(heat: np.ndarray, rise: np.ndarray, cp: float = CP) -> np.ndarray:
     """The flow of water that `heat` warms by `rise`; NaN where that is too little to tell."""
-    flow = pd.Series(heat / (CP * np.where(rise > _LEAST_RISE, rise, np.nan)))
+    flow = pd.Series(heat / (cp * np.where(rise > _LEAST_RISE, rise, np.nan)))
     # Heat and temperatures lag each other when the load moves.
     return flow.rolling(5, center=True, min_periods=1).median().where(np.isfinite(heat)).to_numpy()
 
@@ -152,9 +152,9 @@ def logged_cooling(log: Log) -> np.ndarray:
         log.need("cooling", ", nor for flow with return_temp or delta_t")
         raise Missing(f"{log.table.path}: has no column for flow. Choose one with --column flow=HEADER:UNIT.")
     if log.chosen("delta_t") or log.get("return_temp") is None:
-        return log.derive("cooling", CP * flow * log.need("delta_t", " or return_temp"), "flow and delta_t")
+        return log.derive("cooling", log.cp * flow * log.need("delta_t", " or return_temp"), "flow and delta_t")
     fall = log.need("return_temp") - log.need(SUPPLY)
-    return log.derive("cooling", CP * flow * fall, "flow, return_temp and supply_temp")
+    return log.derive("cooling", log.cp * flow * fall, "flow, return_temp and supply_temp")
 
 
 def _sizes(chiller: Chiller, rows: Rows, notes: list[str], stated: bool) -> dict[str, float]:

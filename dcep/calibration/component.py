@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from dcep.calibration.chillers import chiller_power
+from dcep.calibration.coils import coil_flow
 from dcep.calibration.estimation import estimate, scatter
 from dcep.calibration.fit import Fit
 from dcep.calibration.log import Log, Missing
@@ -21,12 +22,13 @@ from dcep_components.base.component import Component
 from dcep_components.base.errors import InputError
 from dcep_components.base.parameters import ParameterError
 from dcep_components.chillers.chiller import Chiller
+from dcep_components.distribution.coil import Coil
 from dcep_components.distribution.curve_pump import CurvePump
 from dcep_components.distribution.pump import Pump
 from dcep_components.towers.cooling_tower import CoolingTower
 from dcep_components.towers.curve_tower import CurveTower
 
-FITTABLE = (Chiller, Pump, CurvePump, CoolingTower, CurveTower)
+_FITTABLE = (Chiller, Pump, CurvePump, CoolingTower, CurveTower, Coil)
 TRAINING_SHARE = 0.8
 _MOST_ROWS = 20_000  # more add time, but no precision that a plant model could use
 _OUTLIER = 5.0  # standard deviations
@@ -34,10 +36,17 @@ _SUSPECT_RATIO = 10
 _POOR_CV_RMSE, _POOR_NMBE = 0.15, 0.05
 
 
+def is_fittable(component: Component) -> bool:
+    """A coil without a valve takes the flow that it is sent, which tells nothing of it."""
+    return isinstance(component, _FITTABLE) and (not isinstance(component, Coil) or component.valve)
+
+
 def quantities_of(component: Component) -> dict[str, vocabulary.Quantity]:
-    """What the log of a chiller, a pump or a tower may hold."""
+    """What the log of a chiller, a pump, a tower or a coil may hold."""
     if isinstance(component, Chiller):
         return vocabulary.CHILLER
+    if isinstance(component, Coil):
+        return vocabulary.COIL
     return vocabulary.PUMP if isinstance(component, Pump | CurvePump) else vocabulary.TOWER
 
 
@@ -65,6 +74,8 @@ def fit_component(
 def _recipes(component: Any, plant: Plant, known: set[str]) -> dict[str, Callable[[Log], Problem]]:
     if isinstance(component, Chiller):
         return {"power": partial(chiller_power, component, plant=plant, known=known)}
+    if isinstance(component, Coil):
+        return {"flow": partial(coil_flow, component)}
     if isinstance(component, Pump | CurvePump):
         return {"power": partial(pump_power, component)}
     return {"power": partial(tower_power, component), "heat_rejected": partial(tower_heat, component)}

@@ -39,9 +39,10 @@ def curve_plan(chiller: CurveChiller, rows: Rows, notes: list[str], flow_varies:
     load = too_steady("cooling", part_load, 0.15 * float(np.median(part_load)))
     low, high = (float(value) for value in np.percentile(part_load, [1, 99]))
     reference = chiller.reference_supply_temp, chiller.reference_condenser_temp
+    warmest = max(reference[1] + 3, chiller.eir_curve_range[3])  # a curve clamped sooner would make hot water free
     bounds = (
         *_span(rows[SUPPLY], chiller.eir_curve_range[:2] if supply else (reference[0] - 2, reference[0] + 2)),
-        *_span(rows[CONDENSER], chiller.eir_curve_range[2:] if condenser else (reference[1], reference[1] + 3)),
+        *_span(rows[CONDENSER], chiller.eir_curve_range[2:] if condenser else (reference[1], warmest)),
     )
     fixed: dict[str, Any] = {"eir_curve_range": bounds}
     least, most = chiller.loading_range
@@ -72,7 +73,7 @@ def curve_plan(chiller: CurveChiller, rows: Rows, notes: list[str], flow_varies:
         return Free(f"eir_curve[{index}]", surface[index], size, obstacle=obstacle)
 
     bends = [Free(f"part_load_curve[{index}]", shares[index], 0.4, obstacle=load) for index in (constant, *higher)]
-    own = own_parameters(chiller, CurveChiller)
+    own = [each for each in own_parameters(chiller, CurveChiller) if each.name != "ambient_temp"]
     for place, each in enumerate(own):
         if each.name == "condenser_flow_penalty":
             # No real condenser is indifferent to its flow, and a planner would starve one that seemed so.

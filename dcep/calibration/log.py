@@ -13,10 +13,13 @@ from dcep.readers.tables.stamps import is_date
 from dcep.readers.tables.table import Table
 from dcep.readers.tables.vocabulary import Quantity, candidates
 from dcep.readers.times.timeline import Times, read_times
+from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
 from dcep_components.base.units import convert, parse_quantity
+from dcep_components.base.water import CP, DENSITY
 
 _FULL_SPEED = re.compile(r"(?i)([1-9][\d.]*) ?(?:hz|rpm)")
+_BY_MASS = re.compile(r"(?i)k?g(?!pm|al)|lb|t\b")
 _WARMEST_CELSIUS = {"supply_temp": 36.0, "return_temp": 36.0, "wet_bulb": 33.0, "condenser_leaving_temp": 55.0}
 _COMBINED = ("power", "running", "speed", "fan_speed")  # a bank may have a column for each machine
 
@@ -50,6 +53,8 @@ class Log:
     offered: Mapping[str, list[Column]] | None = None  # a whole plant's log offers each component only its own columns
     owner: str = ""  # what goes before a quantity's name in --column
     share: float = 1.0  # of a logged power or flow that is this component's
+    cp: float = CP  # of the fluid that the component cools or moves
+    density: float = DENSITY
     held_out: int | None = None  # the first row that no fit may see; by default, each holds out its last fifth
     parts: dict[str, list[np.ndarray]] = attrs.field(init=False, factory=dict)  # the columns behind each sensor
     _values: dict[str, np.ndarray] = attrs.field(init=False, factory=dict)
@@ -79,6 +84,11 @@ class Log:
     def training(self) -> np.ndarray:
         """Which rows come before those that a whole plant holds out."""
         return np.arange(len(self)) < (len(self) if self.held_out is None else self.held_out)
+
+    def fill(self, plant: Plant, component: str) -> None:
+        """Takes the fluid of a component's circuit."""
+        if water := plant.system.network.passages.get(f"{component}.flow"):
+            self.cp, self.density = water.cp, water.density
 
     def chosen(self, name: str) -> bool:
         """Whether the user said where a quantity is."""
@@ -182,6 +192,8 @@ class Log:
             values = numbers.values
             if numbers.unit is None and numbers.bad < len(values):
                 values = convert(values, self._assumed_unit(name, column, values), quantity.unit)
+            if name == "flow" and numbers.unit and not _BY_MASS.match(numbers.unit):
+                values = values * self.density / DENSITY  # volumes are converted as if of water
             if numbers.marked:
                 self.notes.append(f"'{column.label}': {numbers.marked:,} cell(s) are used in spite of a quality mark.")
         if np.isnan(values).all():

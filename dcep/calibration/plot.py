@@ -46,12 +46,13 @@ def _figure(fit: Fit) -> go.Figure:
     diagonal = go.Scatter(x=ends, y=ends, mode="lines", line={"color": "black", "width": 1}, showlegend=False)
     figure.add_trace(diagonal, row=1, col=2)
     title = f"Held-out CV(RMSE) {fit.cv_rmse:.2%}, NMBE {fit.nmbe:+.2%}" if np.isfinite(fit.nmbe) else "None held out"
+    unit = "kg/s" if fit.quantity == "flow" else "kW"
     return figure.update_layout(
         template="plotly_white",
         height=460,
         title=title + (f" (one row in {stride} is drawn)" if stride > 1 else ""),
         legend={"itemsizing": "constant"},
-        yaxis_title="kW",
-        xaxis2_title="Measured, kW",
-        yaxis2_title="Model, kW",
+        yaxis_title=unit,
+        xaxis2_title=f"Measured, {unit}",
+        yaxis2_title=f"Model, {unit}",
     )

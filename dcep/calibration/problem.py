@@ -27,7 +27,7 @@ class Plan:
 
 @attrs.frozen(eq=False)
 class Problem:
-    target: str  # the quantity that is predicted, in kW
+    target: str  # the quantity that is predicted
     measured: np.ndarray
     inputs: Rows
     equation: Callable[..., Any]  # of the component and, by name, the inputs

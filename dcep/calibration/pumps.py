@@ -1,5 +1,6 @@
 """Fitting a pump's power."""
 
+from functools import partial
 from typing import Any
 
 import attrs
@@ -7,14 +8,15 @@ import numpy as np
 
 from dcep.calibration.log import Log, Missing
 from dcep.calibration.problem import Plan, Problem, Rows, evaluator, free, is_on, own_parameters, too_steady
+from dcep_components.base.water import DENSITY
 from dcep_components.distribution.curve_pump import CurvePump
 from dcep_components.distribution.pump import Pump
 
 _PLAUSIBLE_EFFICIENCY = (0.3, 0.92)
 
 
-def _power(pump: Pump | CurvePump, flow: Any) -> Any:
-    return pump.power(flow)
+def _power(pump: Pump | CurvePump, flow: Any, volume_ratio: float = 1.0) -> Any:
+    return pump.power(flow) * volume_ratio
 
 
 def pump_power(pump: Pump | CurvePump, log: Log) -> Problem:
@@ -45,7 +47,8 @@ def pump_power(pump: Pump | CurvePump, log: Log) -> Problem:
         first, second = (free(pump, name) for name in rivals or ("head", "efficiency"))
         return Plan([first, free(pump, "fixed_head_share", 0.3, steady), second, *own_parameters(pump, Pump)])
 
-    return Problem("power", power, {"flow": flow}, _power, (power > 0) & is_on(flow), plan, tuple(log.sources))
+    equation = partial(_power, volume_ratio=DENSITY / log.density if isinstance(pump, Pump) else 1.0)
+    return Problem("power", power, {"flow": flow}, equation, (power > 0) & is_on(flow), plan, tuple(log.sources))
 
 
 def _curve_plan(pump: CurvePump, flow: float, power: float, steady: str) -> Plan:

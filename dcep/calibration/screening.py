@@ -57,7 +57,9 @@ def _stuck(name: str, problem: Problem, log: Log, rows: np.ndarray) -> np.ndarra
     if not stretches:
         return rows[:0]
     stuck, longest = np.concatenate(stretches), max(stretches, key=len)
-    regulated = name in ("supply_temp", "condenser_flow") or (name == "flow" and len(problem.inputs) > 1)
+    regulated = name in ("supply_temp", "condenser_flow") or (
+        name == "flow" and len(problem.inputs) > 1 and name != problem.target
+    )
     kept = name != "power" and (regulated or len(stuck) > 0.8 * len(rows))
     note = (
         f"{log.sources[name]} looks stuck in {len(stuck):,} rows ({len(stuck) / len(rows):.0%} of those running), "

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dcep.calibration.component import FITTABLE, fit_component, quantities_of
+from dcep.calibration.component import fit_component, is_fittable, quantities_of
 from dcep.calibration.log import Log, Missing
 from dcep.calibration.result import Calibration
 from dcep.calibration.whole.steps import calibrate_plant
@@ -22,7 +22,7 @@ def calibrate(
     known: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Any:
-    """Fits a chiller, pump or tower to the first 80% of a log's running rows, and scores it on the rest.
+    """Fits a chiller, pump, tower or coil to the first 80% of a log's running rows, and scores it on the rest.
 
     The component "all" fits all that the log can identify, and scores the whole plant on the last fifth of its days.
     `known` holds parameters to set and not to fit, as in `{"capacity": "800 ton"}`. The other keywords are those of
@@ -35,6 +35,7 @@ def calibrate(
     original = plant.components[member]
     prior = plant.layout.changed({f"{member}.{key}": value for key, value in known.items()}).components[member]
     readings = Log.of(read_table(log, **options), quantities_of(prior), member)
+    readings.fill(plant, member)
     if member != component:
         readings.notes.append(f"The log is taken to be of one copy of '{component}', and the fit applies to all.")
     fitted, fits, errors = fit_component(prior, readings, plant, set(known))
@@ -55,9 +56,9 @@ def _member(plant: Plant, name: str) -> str:
     """The component that holds the prior values: the one named, or its first copy."""
     members = plant.layout.members(name)
     names = (*plant.layout.groups, *plant.components)
-    fittable = [each for each in names if isinstance(plant.components[plant.layout.members(each)[0]], FITTABLE)]
+    fittable = [each for each in names if is_fittable(plant.components[plant.layout.members(each)[0]])]
     if name not in fittable:
-        cause = "is not a chiller, pump or tower" if members else "is not a component"
+        cause = "is not a chiller, pump or tower, nor a coil with a valve" if members else "is not a component"
         raise InputError(f"{plant.layout.source.name}: '{name}' {cause}. {suggest(name, fittable)}")
     if any(plant.components[member] != plant.components[members[0]] for member in members):
         raise InputError(f"{plant.layout.source.name}: the copies of '{name}' differ. Name one, such as {members[0]}.")

@@ -19,7 +19,9 @@ from dcep.commands.terminal import printable
 
 def calibrate(
     plant: Annotated[str, typer.Argument(metavar="PLANT", help="A plant file, or a bundled plant's name.")],
-    component: Annotated[str, typer.Argument(metavar="COMPONENT", help="A chiller, pump or tower in it, or `all`.")],
+    component: Annotated[
+        str, typer.Argument(metavar="COMPONENT", help="A chiller, pump, tower or coil in it, or `all`.")
+    ],
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A table of its readings.")],
     out: Annotated[Path, typer.Option(metavar="PLANT.toml", help="The plant file to write. A plot goes beside it.")],
     known: Annotated[
@@ -32,7 +34,7 @@ def calibrate(
     sheet: SheetOption = None,
     timezone: TimezoneOption = None,
 ) -> None:
-    """Fit a chiller, a pump, a tower or the whole plant to the first 80% of a log, and score it on the rest."""
+    """Fit a chiller, pump, tower or coil, or the whole plant, to the first 80% of a log, and score it on the rest."""
     from dcep import calibration
 
     values = {key.removeprefix(f"{component}."): value for key, value in keyed(known, "--set").items()}

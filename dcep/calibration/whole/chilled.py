@@ -60,7 +60,7 @@ def chilled_flow(log: Log) -> np.ndarray | None:
     if cooling is None or fall is None:
         return None
     return log.derive(
-        "flow", balanced_flow(np.where(is_on(cooling), cooling, np.nan), fall), "cooling and temperatures"
+        "flow", balanced_flow(np.where(is_on(cooling), cooling, np.nan), fall, log.cp), "cooling and temperatures"
     )
 
 

@@ -8,7 +8,7 @@ import attrs
 import casadi as ca
 import numpy as np
 
-from dcep.calibration.component import FITTABLE, quantities_of
+from dcep.calibration.component import is_fittable, quantities_of
 from dcep.calibration.log import Log, run_prefix
 from dcep.readers.tables import vocabulary
 from dcep.readers.tables.headers import PER_KWH, Column, key, words
@@ -18,9 +18,10 @@ from dcep_assembly.plant import Plant
 from dcep_components.base.component import Component
 from dcep_components.base.errors import InputError, suggest
 from dcep_components.chillers.chiller import Chiller
+from dcep_components.distribution.coil import Coil
 from dcep_components.towers.tower import Tower
 
-CHILLER, TOWER = "chiller", "tower"
+CHILLER, TOWER, COIL = "chiller", "tower", "coil"
 PRIMARY, SECONDARY, CONDENSER = "primary pump", "secondary pump", "condenser pump"
 
 # What the log says of the plant as a whole. Its water temperatures and flows are those of all the chillers together.
@@ -85,7 +86,9 @@ def deal(plant: Plant, table: Table, clock: np.ndarray, held_out: int) -> Meters
         own = attrs.evolve(table, options=attrs.evolve(table.options, columns=choices.get(name, {})))
         share, prefix = 1 / len(plant.layout.members(name) or [name]), run_prefix(table, name)
         owner = f"{name}." if name else ""
-        return Log(own, known, clock, [], prefix, offered=offered, owner=owner, share=share, held_out=held_out)
+        made = Log(own, known, clock, [], prefix, offered=offered, owner=owner, share=share, held_out=held_out)
+        made.fill(plant, next(iter(plant.layout.members(name) or roles), ""))  # the first role is a chiller's
+        return made
 
     units = []
     for name in names:
@@ -130,8 +133,9 @@ def _roles(plant: Plant) -> dict[str, str]:
     """A pump on a tower's circuit is a condenser pump. One that no chiller's flow has to pass is a secondary pump."""
     network, parts = plant.system.network, plant.components
     roles = {name: CHILLER for name, part in parts.items() if isinstance(part, Chiller)}
-    roles |= {name: TOWER for name, part in parts.items() if isinstance(part, FITTABLE) and isinstance(part, Tower)}
-    pumps = [name for name, part in parts.items() if isinstance(part, FITTABLE) and name not in roles]
+    roles |= {name: TOWER for name, part in parts.items() if is_fittable(part) and isinstance(part, Tower)}
+    roles |= {name: COIL for name, part in parts.items() if is_fittable(part) and isinstance(part, Coil)}
+    pumps = [name for name, part in parts.items() if is_fittable(part) and name not in roles]
     warm = {number for name, number in network.circuit_of.items() if name.endswith(".condenser_flow")}
     warm |= {network.circuit_of[f"{name}.flow"] for name, role in roles.items() if role == TOWER}
     passing = [*pumps, *(name for name, role in roles.items() if role == CHILLER)]
@@ -154,7 +158,7 @@ def _quantities(plant: Plant, member: str) -> dict[str, Quantity]:
         model.inputs | model.states | {n: v for n, v in model.outputs.items() if n.endswith((".level", ".power"))}
     )
     own = {name.partition(".")[2]: Quantity(variable.unit or "1") for name, variable in variables.items()}
-    return own | (quantities_of(component) if isinstance(component, FITTABLE) else {})
+    return own | (quantities_of(component) if is_fittable(component) else {})
 
 
 def _choices(
@@ -236,6 +240,8 @@ def _by_role(role: str, quantities: dict[str, Quantity], columns: list[Column], 
     fitting = [_spelt(column) for column in columns if says(column, role)]
     wanted = [name for name in quantities if name in _OWN or (name == "flow" and role.endswith("pump"))]
     offers = {name: _originals(candidates(name, quantities, fitting), columns) for name in wanted}
+    if role == CHILLER:
+        offers["running"] = offers["running"] or [column for column in columns if key(column.name) == "running"]
     if role == TOWER:
         offers |= {name: candidates(name, quantities, columns) for name in ("supply_temp", "inlet_temp")}
     if "running" in quantities and not offers["running"]:

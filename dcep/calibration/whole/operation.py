@@ -222,6 +222,8 @@ def _implied(plant: Plant, unit: Unit, quantity: str) -> np.ndarray | None:
             curve = [float(part.power(each, *([] if cells is None else [1]))) for each in settings]
             log.notes.append(f"The log has no {quantity}, so that is taken from the fans' power and the plant file.")
             return np.interp(power / (1 if cells is None else np.maximum(cells, 1e-9)), curve, settings)
+    if unit.role.endswith("pump") and quantity == "running" and (flow := log.find("flow")) is not None:
+        return np.where(np.isnan(flow), np.nan, flow > 0)
     level = log.find("level") if quantity == "flow" and isinstance(part, Tank) else None
     if level is not None and log.clock is not None:
         log.notes.append("The log has no flow for it, so that is taken from the changes in its level.")

@@ -8,9 +8,10 @@ import numpy as np
 from dcep.calibration.log import time_order
 from dcep.calibration.whole.chilled import chilled_flow, chiller_of, complete_chillers
 from dcep.calibration.whole.condensing import complete_condensers, full_flow, total
-from dcep.calibration.whole.meters import CHILLER, CONDENSER, PRIMARY, SECONDARY, Meters, deal
+from dcep.calibration.whole.meters import CHILLER, COIL, CONDENSER, PRIMARY, SECONDARY, Meters, deal
 from dcep.calibration.whole.weather import complete_weather
 from dcep.readers.times.timeline import Times
+from dcep_assembly.equations.loads import load_shares
 from dcep_assembly.plant import Plant
 
 
@@ -34,6 +35,7 @@ class Readings:
             complete_chillers(plant, meters)
             complete_condensers(plant, meters)
             _complete_chilled_pumps(plant, meters)
+            _complete_coils(plant, meters)
             faults = complete_weather(plant, meters, ordered)
         return cls(plant, times, order, meters, faults)
 
@@ -89,3 +91,26 @@ def _complete_chilled_pumps(plant: Plant, meters: Meters) -> None:
             elif design is not None and role != CONDENSER:
                 log.derive("flow", design * full / rated, "the running chillers' design flow")
                 log.notes.append("Nothing shows its flow, so that is taken to be the running chillers' design flow.")
+
+
+def _complete_coils(plant: Plant, meters: Meters) -> None:
+    """A meter on the pump that serves all the buildings shows their delta-T together, so each takes its share."""
+    coils, pumps, whole = meters.of(COIL), meters.of(SECONDARY), meters.whole
+    followers = [unit for unit in pumps if f"{unit.members[0]}.flow" not in plant.inputs]
+    flow = total(followers, lambda unit: unit.log.find("flow")) if len(pumps) == 1 else None
+    shares = load_shares(plant.system.disturbances)
+    for unit in coils:
+        unit.log.borrow("supply_temp", whole)
+        is_metered = unit.log.find("flow") is not None
+        if (is_metered and len(shares) == 1) or (flow is not None and not is_metered):
+            share, load = shares[f"{unit.members[0]}.load_kW"], "cooling" if whole.find("load") is None else "load"
+            if not is_metered:
+                unit.log.derive("flow", flow * share, f"its share of {followers[0].log.sources['flow']}")  # type: ignore[operator]
+            if unit.log.find("cooling") is None and (load == "load" or not _stores_move(plant, meters)):
+                unit.log.derive("cooling", whole.need(load) * share, f"its share of {whole.sources[load]}")
+
+
+def _stores_move(plant: Plant, meters: Meters) -> bool:
+    """If they do, the chillers' cooling is not the buildings' load."""
+    stores = [unit.log for unit in meters.units if unit.members[0] in plant.stores]
+    return any(log.find(name) is not None for log in stores for name in ("flow", "level"))

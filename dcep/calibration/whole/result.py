@@ -10,6 +10,7 @@ import attrs
 from dcep.calibration.fit import Fit
 from dcep.calibration.result import Calibration, change_lines, save_parts
 from dcep.calibration.whole.replay import GUIDELINE_14
+from dcep_assembly.description.faults import listing
 from dcep_assembly.plant import Plant
 
 
@@ -44,7 +45,7 @@ class PlantCalibration:
         sections = {
             "Notes": list(self.notes),
             **{f"Component {name}": lines for name, lines in sections.items()},
-            "Not fitted": [f"{name}: {need}" for name, need in self.unfitted.items()],
+            "Not fitted": self._needs(),
             "Sensors": list(self.faults) or ["None was found to disagree with a balance, to drift or to jump."],
             "The whole plant": self._verdict(),
         }
@@ -53,6 +54,16 @@ class PlantCalibration:
             for heading, lines in sections.items()
             if lines
         )
+
+    def _needs(self) -> list[str]:
+        """Components that need the same share a line, since a district has hundreds of buildings."""
+        alike: dict[str, list[str]] = {}
+        for name, need in self.unfitted.items():
+            alike.setdefault(need.replace(f"--column {name}.", "--column \0."), []).append(name)
+        return [
+            f"{listing(names)}: {need.replace(chr(0), names[0] if len(names) == 1 else 'NAME')}"
+            for need, names in alike.items()
+        ]
 
     def _verdict(self) -> list[str]:
         if (score := self.score) is None:

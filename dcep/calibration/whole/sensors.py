@@ -79,7 +79,7 @@ def _balances(readings: Readings) -> Iterator[_Check]:
         names = ("cooling", "flow", "return_temp", "supply_temp")
         cooling, flow, warm, cold = (_sensor(log, name) for name in names)
         if cooling is not None and flow is not None and warm is not None and cold is not None:
-            ratio = np.where(is_on(cooling) & is_on(flow), cooling / (CP * flow * (warm - cold)), np.nan)
+            ratio = np.where(is_on(cooling) & is_on(flow), cooling / (log.cp * flow * (warm - cold)), np.nan)
             sensors = _headers(*(log.sources[name] for name in names))
             yield _Check(
                 log.sources["cooling"], "the chilled water's flow times its fall in temperature", clock, ratio, sensors
@@ -88,7 +88,7 @@ def _balances(readings: Readings) -> Iterator[_Check]:
     metered = [unit for unit in meters.units if unit.metered and unit.log.find("power") is not None]
     if (plant := whole.find("power")) is not None and metered:
         parts = total(metered, lambda unit: unit.log.find("power"))
-        drawing = [u for u in meters.units if u.role or "power" in u.log.quantities]
+        drawing = [u for u in meters.units if "power" in u.log.quantities]
         ratio = np.where(is_on(parts), plant / parts, np.nan)
         if len(metered) == len(drawing) or np.nanmedian(np.append(ratio, 1)) < 1:  # unmetered parts explain an excess
             sensors = _headers(whole.sources["power"], *(unit.log.sources["power"] for unit in metered))

@@ -13,7 +13,7 @@ from dcep.calibration.fit import Fit
 from dcep.calibration.log import Missing
 from dcep.calibration.problem import is_on
 from dcep.calibration.result import Calibration
-from dcep.calibration.whole.meters import CHILLER, TOWER, Unit
+from dcep.calibration.whole.meters import CHILLER, COIL, TOWER, Unit
 from dcep.calibration.whole.operation import PlantLog, operation
 from dcep.calibration.whole.readings import Readings
 from dcep.calibration.whole.replay import drawn, hourly, replayed
@@ -49,21 +49,20 @@ def calibrate_plant(original: Plant, table: Table, known: Mapping[str, Any]) -> 
     }
     plant = plant.replace(sizes)
     readings, fits, unfitted = Readings.of(plant, times, held_out), dict[str, list[Fit]](), dict[str, str]()
-    _follow(readings)
-    fitted = {}
-    for unit in readings.meters.units:
-        if unit.role:
-            prior = plant.components[unit.members[0]]
-            fitted[unit.name], fits[unit.name], errors = fit_component(
-                prior, unit.log, plant, _known_of(unit, known, plant)
-            )
+    # Coils come first, since they decide the flow of the pumps that follow them.
+    for units in (readings.meters.of(COIL), [unit for unit in readings.meters.units if unit.role not in ("", COIL)]):
+        _follow(attrs.evolve(readings, plant=plant), units)
+        fitted = {}
+        for unit in units:
+            prior, held = plant.components[unit.members[0]], _known_of(unit, known, plant)
+            fitted[unit.name], fits[unit.name], errors = fit_component(prior, unit.log, plant, held)
             unfitted |= {unit.name: _needs(plant, unit, errors)} if errors else {}
+        plant = plant.replace(fitted) if any(fits.values()) else plant
     if not any(fits.values()):
         needs = [f"  {name}: {need}" for name, need in unfitted.items()]
         raise InputError(
             "\n".join([f"{table.path}: identifies no component.", *needs, readings.meters.whole.contents()])
         )
-    plant = plant.replace(fitted)
     # The fitted towers give a better wet bulb where the sensor failed.
     log = operation(attrs.evolve(readings, plant=plant))
     run = replayed(plant, log)
@@ -77,7 +76,7 @@ def calibrate_plant(original: Plant, table: Table, known: Mapping[str, Any]) -> 
             own = tuple(fits.get(unit.name, ()))
             parts[unit.name] = Calibration(plant, unit.name, changes, own, (), original, Path(table.path))
     if others := [unit.name for unit in readings.meters.units if not unit.role]:
-        notes.append(f"Only chillers, pumps and towers are fitted, so these keep their values: {listing(others)}.")
+        notes.append(f"These have no equation that a log is fitted to, and keep their values: {listing(others)}.")
     if spare := readings.meters.unclaimed_power():
         headers = listing([f"'{label}'" for label in spare])
         notes.append(f"No component took the power in {headers}. Give --column COMPONENT.power=HEADER.")
@@ -105,10 +104,10 @@ def _held_out(readings: Readings) -> tuple[np.datetime64, int]:
     return first, int(np.argmax(dates >= first))
 
 
-def _follow(readings: Readings) -> None:
+def _follow(readings: Readings, units: list[Unit]) -> None:
     """A pump that follows the flow, and has no meter of it, is fitted against the flow that the plant gives it."""
     clock, plant = readings.meters.whole.clock, readings.plant
-    pumps = [unit for unit in readings.meters.units if unit.role.endswith("pump") and unit.log.find("flow") is None]
+    pumps = [unit for unit in units if unit.role.endswith("pump") and unit.log.find("flow") is None]
     pumps = [unit for unit in pumps if unit.log.find("power") is not None]
     if pumps and clock is not None:
         log = operation(readings)
@@ -127,6 +126,8 @@ def _needs(plant: Plant, unit: Unit, errors: Mapping[str, InputError]) -> str:
     elif unit.role == TOWER:
         fan = "fan_speed" if unit.log.find("air_flow") is None else "air_flow"
         needs = {"power": ("power", fan), "heat_rejected": (fan, "flow", "supply_temp")}
+    elif unit.role == COIL:
+        needs = {"flow": ("flow", "cooling", "supply_temp")}
     else:
         needs = {"power": ("power",)}
     reasons = []
@@ -134,11 +135,9 @@ def _needs(plant: Plant, unit: Unit, errors: Mapping[str, InputError]) -> str:
         lacking = [f"--column {unit.name}.{name}=HEADER" for name in needs[target] if unit.log.find(name) is None]
         power = unit.log.find("power")
         if isinstance(error, Missing) and lacking:
-            reasons.append(f"its {target.replace('_', ' ')} needs {' and '.join(lacking)}.")
+            reasons.append(f"Its {target.replace('_rejected', '')} needs {' and '.join(lacking)}.")
         elif target == "power" and power is not None and not (power > 0).any():
-            reasons.append(
-                f"{unit.log.sources['power']} never shows power. If the plant has no such machine, remove it."
-            )
+            reasons.append(f"{unit.log.sources['power']} never shows power: it did not run, or its meter is dead.")
         else:
             reasons.append(f"{target}: {error}")
     return " ".join(reasons)

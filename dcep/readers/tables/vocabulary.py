@@ -24,7 +24,7 @@ def _all(*parts: str) -> str:
 
 
 _POWER = "power|kwe?|watts?|electric|electricity"
-_FLOW = "flow|flowrate|gpm|lps|cmh"
+_FLOW = "flow|flowrate|gpm|lps|cmh|kg s|l s|m3 h"
 _SPEED = "speed|hz|freq|frequency|vfd|vsd|rpm"
 _CHILLER = r"chillers?|starter|compressor|chh|ch ?\d*"
 _PUMP = r"pumps?|chw?p\d*|c[dw]p\d*|cds|chs"
@@ -62,6 +62,17 @@ _COOLING = Quantity(
     r"|(?<!district )cooling water",
     example="RT",
 )
+_DRY_BULB = Quantity(
+    "degC",
+    (
+        r"dry ?bulb|\b(t ?db|dbt?|oat)\b",
+        r"\b(outside|outdoor|ambient|air|oa)( air)? ?temp",
+        r"^(temp|temperature|tmp[cf])( 2 ?m)?( (deg ?)?[cfk])?$",
+    ),
+    r"\b(?:water|daily|monthly|supply|return|zone|room|mixed)\b",
+    (KINDS[DRY_BULB].low, KINDS[DRY_BULB].high),
+    "degF",
+)
 _WET_BULB = Quantity(
     "degC",
     (r"wet ?bulb(?! globe)|\b(?:t ?wb|wbt?)\b",),
@@ -73,17 +84,13 @@ _WET_BULB = Quantity(
 CHILLER = {
     "power": _power(_CHILLER, f"{_PUMP}|{_TOWER}"),
     "cooling": _COOLING,
-    "supply_temp": _water(*_CHILLED_SUPPLY, r"^supply (?:water )?temp"),
+    "supply_temp": _water(*_CHILLED_SUPPLY, r"^supply (?:water )?temp|^supply [cf]$"),
     "condenser_temp": _water(*_COLD_CONDENSER, _all(_CONDENSER, r"temp\w*"), unless=_all(f"return|{_OUT}")),
     "running": _RUNNING,
     "flow": Quantity("kg/s", (_all(_FLOW, _CHILLED), _all(_FLOW)), _all(f"{_CONDENSER}|{_TOWER}|air")),
     "return_temp": _water(_all(_CHILLED, f"return|{_IN}"), r"\b(?:t ?chwr|chwrt?|echwt?)\b", r"^return (?:water )?te"),
     "delta_t": Quantity("K", (r"^(?:chw )?(?:delta ?(?:t|chw)|dt)\b",), limits=(-30.0, 30.0)),
-    "dry_bulb": Quantity(
-        "degC",
-        (r"dry ?bulb|\b(?:t ?db|dbt?|oat)\b", r"\b(?:outside|outdoor|ambient|oa)(?: air)? ?temp"),
-        limits=(-70.0, 60.0),
-    ),
+    "dry_bulb": _DRY_BULB,
     "condenser_leaving_temp": _water(*_WARM_CONDENSER),
     "condenser_flow": Quantity("kg/s", (_all(_FLOW, f"{_CONDENSER}|{_TOWER}"),), _all("air")),
 }
@@ -109,6 +116,10 @@ TOWER = {
         _all(_TOWER, f"supply|{_OUT}"), *_COLD_CONDENSER, _all(f"supply|cold|{_OUT}"), unless=_all(_CHILLED)
     ),
     "wet_bulb": _WET_BULB,
+}
+COIL = {
+    "flow": Quantity("kg/s", (_all(_FLOW),), _all(f"{_CONDENSER}|{_TOWER}|air")),
+    **{name: CHILLER[name] for name in ("cooling", "supply_temp", "return_temp", "delta_t")},
 }
 # In the log of a whole plant, a meter or a drive belongs to the equipment that its header names.
 ROLES = {
@@ -139,17 +150,7 @@ SCENARIO = {
         "EUR/MWh",
     ),
     "wet_bulb": _WET_BULB,
-    "dry_bulb": Quantity(
-        "degC",
-        (
-            r"dry ?bulb|\b(t ?db|dbt?|oat)\b",
-            r"\b(outside|outdoor|ambient|air|oa)( air)? ?temp",
-            r"^(temp|temperature|tmp[cf])( 2 ?m)?( (deg ?)?[cfk])?$",
-        ),
-        r"\b(?:water|daily|monthly|supply|return|zone|room|mixed)\b",
-        (KINDS[DRY_BULB].low, KINDS[DRY_BULB].high),
-        "degF",
-    ),
+    "dry_bulb": _DRY_BULB,
     "dew_point": Quantity("degC", (r"dew ?p(oin)?t|\b(dew|t ?dp|dpt|dwpt)\b",), limits=(-80.0, 40.0), example="degF"),
     "humidity": Quantity(
         "1",

@@ -16,6 +16,8 @@ from dcep_assembly.plant import load_plant
 from dcep_components.base.errors import InputError
 from dcep_components.base.parameters import parameter
 from dcep_components.chillers.chiller import Chiller
+from dcep_components.chillers.eir_chiller import EIRChiller
+from dcep_components.chillers.reformulated_chiller import ReformulatedChiller
 
 ROWS = 1500
 CHILLER = {"cooling_kW": (300, 1000), "supply_temp_C": (5, 10), "condenser_temp_C": (18, 33)}
@@ -89,6 +91,38 @@ def test_eir_curves_are_recovered(fit):
     for point in [(400, 5, 19), (1400, 5, 32), (900, 10, 25)]:
         assert float(chiller.power(*point)) == pytest.approx(float(true.power(*point)), rel=0.01)
     assert chiller.capacity == true.capacity
+
+
+@pytest.mark.parametrize("logged", ["condenser_flow (kg/s)", "condenser_leaving_temp_C"])
+@pytest.mark.parametrize("kind", [EIRChiller, ReformulatedChiller])
+def test_condenser_flow_is_allowed_for(fit, kind, logged):
+    """The machine runs short of condenser water, which a fit that ignored it would blame on the COP."""
+    size = {"capacity": 1500, "count": 4, "design_delta_t": 7, "condenser_flow_ratio": 1.6}
+    true = kind(cop=5.2, part_load_curve=(0.3, 0.1, 0.6), **size)
+    ranges = CHILLER | {"cooling_kW": (400, 1300), "ratio": (0.48, 0.52)}
+    log = simulated(true.steady_power, ranges, noise=0.01, spikes=0)
+    flow = log.pop("ratio") * true.rated_condenser_flow
+    log[logged] = flow if "flow" in logged else log.condenser_temp_C + (log.cooling_kW + log.power_kW) / (4.186 * flow)
+    found = fit(load_plant("campus").replace({"chillers": kind(cop=6.5, **size)}), "chillers", log)
+    assert found.changes["cop"] == pytest.approx(5.2, rel=0.01)
+    assert found.fits[0].cv_rmse < 0.013
+
+
+def test_an_air_cooled_chiller_is_fitted_on_the_dry_bulb(fit):
+    true = truth("air_cooled", "chillers", cop=2.7)
+    ranges = {"cooling_kW": (0.3 * true.capacity, 0.9 * true.capacity), "CHWS (C)": (6, 9), "OAT (C)": (15, 38)}
+    chiller = fit("air_cooled", "chillers", simulated(true.power, ranges, noise=0.01)).plant.components["chillers"]
+    for point in [(0.4 * true.capacity, 6, 18), (0.85 * true.capacity, 7, 35), (0.6 * true.capacity, 8, 43)]:
+        assert float(chiller.power(*point)) == pytest.approx(float(true.power(*point)), rel=0.015)
+
+
+def test_a_buildings_low_delta_t_is_recovered(fit):
+    def flow(load, supply):  # 5 K at design, a tenth of the design flow leaking, and 10% more for each K
+        return 0.1 * 3000 / (4.186 * 5) + 0.9 * load / (4.186 * 5) * 1.1 ** (supply - 6)
+
+    log = simulated(flow, {"cooling_kW": (300, 2300), "supply_temp_C": (6, 9)}, "flow (kg/s)", noise=0.01)
+    found = fit("campus", "laboratory", log).changes
+    assert found == pytest.approx({"design_delta_t": 5, "leak": 0.1, "flow_growth": 0.1}, rel=0.03)
 
 
 def test_a_users_chiller_is_fitted_on_its_own_parameters(fit):

@@ -35,6 +35,7 @@ tower = { type = "cooling_tower", design_flow = 175 }
 """
 TRUTH = {
     "chillers.cop": 5.0,
+    "buildings.design_delta_t": 5.5,
     "chilled_pump.efficiency": 0.6,
     "condenser_pump.efficiency": 0.65,
     "tower.fan_power": 55.0,
@@ -102,6 +103,7 @@ def sensors(run):
         "CW Pump kW": noisy(run["condenser_pump.power"]),
         "Fan kW": noisy(run["tower.power"]),
         "Fan Speed (%)": 100 * run["tower.fan_speed"],
+        "Buildings flow (kg/s)": noisy(run["buildings.flow"]),
         "Wet Bulb": fahrenheit(run["wet_bulb_C"]),
     }
     return pd.DataFrame(columns)
@@ -180,8 +182,8 @@ def test_what_cannot_be_fitted_is_listed_and_left_out_of_the_score(plant_file, s
     few = sensors.drop(columns=["Plant kW", "Fan kW"]).rename(columns={"CW Pump kW": "P-7 kW"})
     found = dcep.calibrate(plant_file, "all", written(few), known={"chillers.cop": 5.0})
     assert found.unfitted == {
-        "condenser_pump": "its power needs --column condenser_pump.power=HEADER.",
-        "tower": "its power needs --column tower.power=HEADER.",
+        "condenser_pump": "Its power needs --column condenser_pump.power=HEADER.",
+        "tower": "Its power needs --column tower.power=HEADER.",
     }
     assert "No component took the power in 'P-7 kW'" in str(found)
     assert "leaves out condenser_pump, tower" in str(found)
@@ -311,7 +313,7 @@ NASHVILLE = {
 def test_real_logs_meet_the_target(shared, plant_file, name, columns):
     plant = dcep.load_plant(plant_file).replace({"chillers.count": 1, "chillers.capacity": "600 ton", "tower.cells": 3})
     found = dcep.calibrate(plant, "all", shared / f"data/logs/{name}.csv", columns=columns)
-    assert found.unfitted == {}
+    assert list(found.unfitted) == ["buildings"]
     assert found.score.cv_rmse < 0.10
     assert abs(found.score.nmbe) < 0.05
     assert any("'WBT' is stuck" in fault for fault in found.faults) == (name == "tropical_plant")
