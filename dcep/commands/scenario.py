@@ -82,6 +82,8 @@ def scenario(
     )
     joined.save(out)
     print_notes(joined.notes)
+    if joined.held and joined.step > 600:
+        print_notes([f"{out} does not record that its rows hold. To run it at a finer step, give --hold there too."])
     period = f"{joined[:1].stamps()[0]} to {joined[-1:].stamps()[0]}"
     label = " (synthetic)" if joined.synthetic else ""
     print(f"Wrote {out}{label}: {len(joined):,} rows of {duration_text(joined.step)}, {period}.")

@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+import warnings
 from typing import Any, TypeVar
 
 import numpy as np
@@ -97,6 +98,8 @@ _RESPELLINGS = (
 _FACTOR = re.compile(r" *(?P<name>1|[^\W\d]*[$€£¥₹¢]|%?[^\W\d]+|%)(?:(?:\^|\*\*)?(?P<power>-?[1-4]))? *[*·.-]?")
 _QUANTITY = re.compile(r"([-+]?(?:\d{1,3}(?:,\d{3})+(?=\.)|\d+)?\.?\d*(?<=[\d.])(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.S)
 _LONGEST = 40
+_MBTU = re.compile(r"(?i)(?<![a-z])m ?btu")
+_MBTU_DOUBT = "MBtu is a thousand Btu to some and a million to others: write MBH or kBtu/h, or MMBtu/h."
 
 
 def convert(value: Value, source: str, target: str) -> Value:
@@ -132,6 +135,8 @@ def parse_quantity(text: str, target: str) -> float:
     if not match or not re.search(r"\d", match[1]):
         raise InputError(f"'{text[:_LONGEST]}' is not a number with a unit. Write it like '1.5 {target}'.")
     value = convert(float(match[1].replace(",", "")), match[2] or target, target)
+    if _MBTU.search(match[2]):  # plant files that have it must still load
+        warnings.warn(f"'{text}' is read as {value:,.6g} {target}. {_MBTU_DOUBT}", stacklevel=2)
     if not math.isfinite(value):
         raise InputError(f"'{text}' is too large. Give a finite number.")
     return value
@@ -139,8 +144,8 @@ def parse_quantity(text: str, target: str) -> float:
 
 def check_unambiguous(text: str) -> None:
     """Refuses MBtu, whose M is a thousand in the American trade and a million in SI."""
-    if re.search(r"(?i)(?<![a-z])m ?btu", text):
-        raise InputError("MBtu is a thousand Btu to some and a million to others: write MBH or kBtu/h, or MMBtu/h.")
+    if _MBTU.search(text):
+        raise InputError(_MBTU_DOUBT)
 
 
 def is_usual(unit: str) -> bool:

@@ -86,7 +86,7 @@ class Scenario:
     name: str = "scenario"
     synthetic: bool = False
     notes: tuple[str, ...] = ()  # what was filled, skipped or resampled on the way here
-    held: frozenset[str] = attrs.field(default=frozenset(), repr=False)  # loads or weather not to be interpolated
+    held: tuple[str, ...] = attrs.field(default=(), repr=False)  # loads or weather not to be interpolated
 
     def __attrs_post_init__(self) -> None:
         if self.clock.ndim != 1 or not len(self) or np.isnat(self.clock).any():
@@ -168,7 +168,7 @@ class Scenario:
         offset = None if self.utc_offset is None else self.utc_offset[starts // int(self.step)]
         clock = (self._instants()[0] + starts + (0 if offset is None else offset)).astype(np.int64)
         how = "averaged" if step > self.step else "prices held, load and weather interpolated"
-        how += f", but {', '.join(sorted(self.held))} held" if self.held and step < self.step else ""
+        how += f", but {', '.join(self.held)} held" if self.held and step < self.step else ""
         note = f"{self.name}: resampled from {old} to {new} ({how})."
         if left_over:
             note += f" The last {duration_text(left_over)}, less than a step, is left out."

@@ -104,7 +104,7 @@ def build_scenario(
     offset = wall.offset_at(starts)
     synthetic = any(rows.reading.is_synthetic() for rows in tables.values())
     once = tuple(dict.fromkeys(notes))
-    held = frozenset().union(*(source.series.held for source in placed.values()))
+    held = tuple(sorted(name for source in placed.values() for name in source.series.held))
     return Scenario(starts + offset, float(step), columns, offset if zone else None, "scenario", synthetic, once, held)
 
 

@@ -43,7 +43,7 @@ class Rows:
         return times.zone if times.zone or np.isnan(times.offset).any() else self.series(None).zone
 
     def series(self, zone: Zone | None) -> Series:
-        series = self.reading.series(self.columns, zone, logged=True)
+        series = self.reading.series(self.columns, zone)
         if not series.step:
             raise InputError(f"{series.path}: has only one time, so it has no step. Add rows, or give a constant.")
         return series
@@ -71,7 +71,7 @@ class Opener:
             return attrs.evolve(read_epw(given), held="weather" in self.options.hold)
         is_new = str(given) not in self.tables
         times = self._times(role, given)
-        reading = Reading(times)
+        reading = Reading(times, raw=True)
         if role == "price":
             reading, columns = read_prices(times, self.node)
         elif role == "load":

@@ -37,7 +37,7 @@ def read_prices(times: Times, node: str | None) -> tuple[Reading, dict[str, np.n
             if out.any() and not out.all():
                 times = times.rows(~out)
                 notes.append(f"{table.path}: left out {out.sum():,} {kind} row(s), by '{column.label}'.")
-    reading = Reading(times, notes=notes)
+    reading = Reading(times, raw=True, notes=notes)
     column = node_column or reading.require("price", or_sole=True)
     if table.export.is_market and "kwh" not in key(column.header):
         column = attrs.evolve(column, unit=column.unit or table.export.price_unit)

@@ -29,6 +29,7 @@ class Reading:
 
     times: Times
     strict: bool = False  # refuse a bad cell, instead of counting it as missing
+    raw: bool = False  # a source to be joined: points keep their own times, and sensors may be at fault
     notes: list[str] = attrs.Factory(list)
     used: set[int] = attrs.Factory(set)  # positions of the columns that were read
     energies: set[str] = attrs.Factory(set)  # powers whose columns hold the energy of each row
@@ -79,10 +80,10 @@ class Reading:
             f"Add one, or choose one with --column {name}=HEADER[:UNIT]."
         )
 
-    def narrow(self, *columns: Column | None) -> None:
+    def narrow(self, *columns: Column | None, summed: int = 1) -> None:
         """Keeps to the rows in which the first of the columns has a reading, if points have times of their own."""
-        if not self.strict and (present := [column for column in columns if column]):
-            self.times = self.times.at_readings_of(present)
+        if self.raw and (present := [column for column in columns if column]):
+            self.times = self.times.at_readings_of(present, summed)
 
     def values(self, name: str, column: Column, quantity: Quantity | None = None, header: str = "") -> np.ndarray:
         """A column in its quantity's unit, NaN where it has no plausible value. The scenario calls it `header`."""
@@ -162,7 +163,7 @@ class Reading:
         """The total load, and those of any coils."""
         parts = self.summed("load", or_sole=or_sole)
         coils = [(match[1], column) for column in self.table.columns if (match := _COIL.fullmatch(column.name))]
-        self.narrow(*parts, *(column for _, column in coils))
+        self.narrow(*parts, *(column for _, column in coils), summed=len(parts))
         if len({bool(fitting(part.stated_unit("kWh") or "", "kWh")) for part in parts}) > 1:
             raise InputError(f"{self.table.path}: --column load adds an energy to a power. Give columns of one kind.")
         loads = {LOAD: np.sum([self.values("load", part) for part in parts], axis=0)}
@@ -171,27 +172,24 @@ class Reading:
             loads[f"{coil}.{LOAD}"] = self.values(f"{coil}.load", column, SCENARIO["load"], f"{coil}.{LOAD}")
         return loads
 
-    def series(self, columns: dict[str, np.ndarray], zone: Zone | None, *, logged: bool = False) -> Series:
-        """The columns in time. Loads are held where the user says so, or where they are means or changes of value.
-
-        Only what was `logged`, and not a finished scenario, is searched for changes of value and for faulty sensors.
-        """
+    def series(self, columns: dict[str, np.ndarray], zone: Zone | None) -> Series:
+        """The columns in time. Loads are held where the user says so, or where they are means or changes of value."""
         series, hold = to_series(self.times, columns, zone), self.table.options.hold
         loads = {name for name in columns if name.endswith(LOAD)}
         held = self.energies | (loads if "load" in hold or self.table.export.means else set())
         held |= {WET_BULB, DRY_BULB} & set(columns) if "weather" in hold else set()
         notes, ends = [*series.notes, *self.notes], series.ends
-        if logged and LOAD in columns and logs_changes(series.starts, series.columns[LOAD]):
+        if self.raw and LOAD in columns and logs_changes(series.starts, series.columns[LOAD]):
             held |= loads
             notes.append(f"{series.path}: is taken as a log of changes of value, so each load holds until the next.")
-        if logged and LOAD in held and not self.energies and not self.table.export.means:
+        if self.raw and LOAD in held and not self.energies and not self.table.export.means:
             # While a plant is off, such a log is silent, and that is no gap.
             ends = np.where(series.columns[LOAD] == 0, np.append(series.starts[1:], ends[-1]), ends)
         if self.energies and not series.step:
             raise InputError(f"{series.path}: has one row, so its energy gives no power. Give a power.")
         powers = {name: series.columns[name] * HOUR / (series.ends - series.starts) for name in self.energies}
         series = attrs.evolve(series, columns=series.columns | powers, ends=ends, held=frozenset(held))
-        return attrs.evolve(series, notes=(*notes, *doubts(series, sensors=logged)))
+        return attrs.evolve(series, notes=(*notes, *doubts(series, sensors=self.raw)))
 
     def is_synthetic(self) -> bool:
         column = self.table.named(SYNTHETIC)

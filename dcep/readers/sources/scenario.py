@@ -56,7 +56,7 @@ def read_scenario(path: str | Path, *, step: float | str | None = None, **option
         str(path),
         reading.is_synthetic(),
         tuple(notes),
-        series.held,
+        tuple(sorted(series.held)),
     )
     return scenario if step is None else scenario.resample(step)
 

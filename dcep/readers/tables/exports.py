@@ -190,6 +190,7 @@ EXPORTS = (
     Export(
         "EnergyPlus",
         ("datetime", ".+(hourly|timestep|eachcall|daily)"),
+        columns={"time": ("Date/Time",)},
         standard_time=True,
         day_first=False,
         ending=_ALWAYS,

@@ -10,6 +10,7 @@ from dcep.readers.tables.stamps import is_date
 Lines = list[list[str]]
 
 _ZONE_KEYS = ("utcoffsetseconds", "timezone", "tz", "utcoffset", "gmtoffset", "timezoneoffset", "zeitzone")
+_CLOCK = re.compile(r"(?<![-+\d])\d\d?:\d\d")  # when a report was made says nothing of its rows
 _SENTENCE = re.compile(r"(?i)\b(?:times?|timestamps?|hours(?:.ending)?|dates)\b.{0,20}?\b(?:are|is|in)\b(?: in\b)?(.+)")
 
 
@@ -38,7 +39,7 @@ def stated_zones(lines: Lines) -> list[tuple[str, bool]]:
     values = stated(lines)
     with contextlib.suppress(KeyError, ValueError):
         values["utcoffsetseconds"] = f"{float(values['utcoffsetseconds']) / 3600:.4f}"
-    sentences = (_SENTENCE.search(cell[:300]) for row in lines for cell in row)
+    sentences = (_SENTENCE.search(cell[:300]) for row in lines for cell in row if not _CLOCK.search(cell))
     return [(values[name], True) for name in _ZONE_KEYS if name in values] + [(s[1], False) for s in sentences if s]
 
 
@@ -57,7 +58,9 @@ def stated_date(lines: Lines) -> str | None:
 
 def point_names(lines: Lines) -> dict[str, str]:
     """The name for each header that is only a placeholder: from Siemens's key, or Niagara's title."""
-    names = {key(row[0]): row[1] for row in lines if len(row) > 1 and re.fullmatch(r"Point_\d+:", row[0]) and row[1]}
+    names = {
+        key(row[0]): row[1] for row in lines if len(row) > 1 and re.fullmatch(r"(?i)Point_\d+:", row[0]) and row[1]
+    }
     if history := stated(lines).get("history"):
         names["value"] = history.rpartition("/")[2].replace("$20", " ").replace("$2d", "-")
     return names

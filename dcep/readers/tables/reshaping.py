@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -84,7 +85,7 @@ def _hours_down(grid: Grid, path: str) -> Grid:
     hours = [int(match[2]) for match in across.values()]
     if hours not in (list(range(1, 25)), list(range(24))):
         return grid
-    rest = [position for position in grid.body.columns if position not in across]
+    rest = [position for position in range(len(grid.headers)) if position not in across]
     rows = np.repeat(np.arange(len(grid.body)), 24)
     columns = [grid.body[position].to_numpy()[rows] for position in rest]
     headers = [grid.headers[position] for position in rest]
@@ -121,7 +122,7 @@ def _mark_faults(grid: Grid, path: str) -> Grid:
     if not faulty:
         return grid
     labels = {at for at, name in enumerate(names) if _POINT.fullmatch(name)}
-    readings = [at for at in grid.body.columns if at not in {*statuses, *labels} and not _is_time(grid, at)]
+    readings = [at for at in range(len(grid.headers)) if at not in {*statuses, *labels} and not _is_time(grid, at)]
     readings = [at for at in readings if _is_numeric(grid, at)]
     body, notes = grid.body.copy(), list(grid.notes)
     for at, faults in faulty.items():
@@ -156,7 +157,7 @@ def _labels(grid: Grid, times: list[int], lone_value: bool) -> list[int]:
     labels: list[int] = []
     points = 1
     repeats = None
-    for at in sorted(grid.body.columns, key=lambda at: grid.body[at].dtype.kind in "iuf"):
+    for at in sorted(range(len(grid.headers)), key=lambda at: grid.body[at].dtype.kind in "iuf"):
         name = _name(grid.headers[at])
         if at in times or _STATUS.fullmatch(name) or _is_unit_header(name) or _VALUE.fullmatch(name):
             continue
@@ -186,7 +187,7 @@ def _widen(grid: Grid, path: str) -> Grid:
     values = [at for at, name in enumerate(names) if _VALUE.fullmatch(name)]
     if len(values) != 1 and not any(map(_POINT.fullmatch, names)):
         return grid
-    times = [at for at in grid.body.columns if _is_time(grid, at) and at not in values]
+    times = [at for at in range(len(grid.headers)) if _is_time(grid, at) and at not in values]
     lone_value = len(values) == 1
     if not times or any(re.search(r"price|lmp", name) for name in names):
         return grid
@@ -194,7 +195,7 @@ def _widen(grid: Grid, path: str) -> Grid:
         sole = [at for at, name in enumerate(names) if _POINT.fullmatch(name) and not _is_numeric(grid, at)]
         return _renamed(grid, {values[0]: str(grid.body[sole[0]].iloc[0])}) if sole and lone_value else grid
     if not lone_value:
-        values = [at for at in grid.body.columns if at not in {*times, *labels} and _is_numeric(grid, at)]
+        values = [at for at in range(len(grid.headers)) if at not in {*times, *labels} and _is_numeric(grid, at)]
     point, points = pd.factorize(_joined(grid, labels))
     stamp = pd.factorize(_joined(grid, times))[0]
     # A point's second reading at a stamp takes a row of its own, so that a repeated hour or a clash stays in sight.
@@ -203,10 +204,10 @@ def _widen(grid: Grid, path: str) -> Grid:
     first = np.unique(row, return_index=True)[1]
     if len(points) * len(values) > min(MAX_COLUMNS, _MAX_CELLS / len(first)):
         raise InputError(f"{path}: holds {len(points):,} points at {len(first):,} times. Export fewer points.")
-    columns = [grid.body[at].to_numpy()[first] for at in times]
+    columns: list[Any] = [grid.body[at].to_numpy()[first] for at in times]
     headers, units = [grid.headers[at] for at in times], [grid.units[at] for at in times]
     unit_columns = [at for at, name in enumerate(names) if _is_unit_header(name)] if len(values) == 1 else []
-    for number, own in pd.Series(point).groupby(point).indices.items():
+    for name, own in zip(points, np.split(np.argsort(point, kind="stable"), np.bincount(point).cumsum()), strict=False):
         for at in values:
             cells, unit = grid.body[at].iloc[own], grid.units[at]
             if unit_columns:
@@ -216,7 +217,7 @@ def _widen(grid: Grid, path: str) -> Grid:
             codes[row[own]] = which[1:]
             columns.append(pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object)))
             suffix = _brackets(grid.headers[at]) if lone_value else grid.headers[at]
-            headers.append(f"{points[number]} {suffix}".strip())
+            headers.append(f"{name} {suffix}".strip())
             units.append(unit)
     body = pd.DataFrame(dict(enumerate(columns)), index=grid.body.index[first])
     by = " and ".join(f"'{grid.headers[at]}'" for at in labels)

@@ -23,28 +23,39 @@ def is_irregular(instants: np.ndarray) -> bool:
 
 
 def logs_changes(instants: np.ndarray, values: np.ndarray) -> bool:
-    """Whether a point is logged when its value changes: at odd times, and seldom twice the same."""
+    """Whether a point is logged when its value changes: seldom twice the same, and at odd times or silent when off."""
     known = ~np.isnan(values)
-    return is_irregular(instants[known]) and bool((np.diff(values[known]) == 0).mean() < 0.2)
+    instants, values = instants[known], values[known]
+    if len(values) <= _FEWEST or (np.diff(values) == 0).mean() >= 0.2:
+        return False
+    spacing, is_off = np.diff(instants), values[:-1] == 0
+    silent_when_off = is_off.any() and (spacing[is_off] > 3 * np.median(spacing)).all()
+    return bool(silent_when_off) or is_irregular(instants)
 
 
-def line_up(table: Table, instants: np.ndarray, columns: Sequence[Column]) -> tuple[np.ndarray, Table, list[str]]:
+def line_up(
+    table: Table, instants: np.ndarray, columns: Sequence[Column], summed: int = 1
+) -> tuple[np.ndarray, Table, list[str]]:
     """The rows in which the first of `columns` has a reading, with the others' readings of about that time.
 
+    Where the first logs only changes, those of all the `summed` leading columns count.
     Returns which rows those are, the table with all its rows, and a note if any reading was moved.
     """
     rows = table.filled(columns[0])
     if not rows.any() or (rows.mean() > 0.5 and not table.by_point and not table.export.several_reports):
         return np.ones(len(table), bool), table, []
     body, moved = table.body.copy(deep=False), []
-    for column in columns[1:]:
+    merged = summed > 1 and is_irregular(instants[rows])
+    if merged:
+        rows = np.any([table.filled(column) for column in columns[:summed]], axis=0)
+    for column in columns[0 if merged else 1 :]:
         filled = table.filled(column)
         if not filled.any() or filled[rows].all() or (filled[rows].mean() > 0.5 and not table.by_point):
             continue
         own = np.flatnonzero(filled)[np.argsort(instants[filled], kind="stable")]
         times = instants[own]
         before = np.searchsorted(times, instants, "right") - 1
-        if is_irregular(times):
+        if merged or is_irregular(times):
             source, usable = own[before], before >= 0
         else:
             after = np.minimum(before + 1, len(own) - 1)

@@ -7,7 +7,7 @@ import pandas as pd
 from dcep.readers.times.timeline import Times
 from dcep.readers.times.zones import HOUR, UTC, Zone
 from dcep_components.base.errors import InputError
-from dcep_control.site.columns import kind_of
+from dcep_control.site.columns import LOAD, kind_of
 from dcep_control.site.resampling import duration_text, regrid
 from dcep_control.site.scenario import MAX_ROWS, iso_stamps
 
@@ -47,9 +47,10 @@ class Series:
             if lengths.max() > limit:
                 count = int((lengths > limit).sum())
                 others = f" It is the longest of {count:,} that are too long to fill." if count > 1 else ""
+                changes = " If the log records only changes, add --hold load." if name == LOAD and not held else ""
                 raise InputError(
                     f"{self.path}: {name} has a gap of {worst}.{others} Add the rows, choose other dates, "
-                    f"or have it filled with --max-gap {np.ceil(lengths.max() / HOUR):.0f}h."
+                    f"or have it filled with --max-gap {np.ceil(lengths.max() / HOUR):.0f}h.{changes}"
                 )
             notes.append(
                 f"{self.path}: filled {len(gaps):,} gap(s) in {name}, {duration_text(lengths.sum())} in all, by "

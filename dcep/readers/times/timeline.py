@@ -42,10 +42,10 @@ class Times:
     def rows(self, keep: np.ndarray) -> "Times":
         return attrs.evolve(self, table=self.table.rows(keep), clock=self.clock[keep], offset=self.offset[keep])
 
-    def at_readings_of(self, columns: Sequence[Column]) -> "Times":
+    def at_readings_of(self, columns: Sequence[Column], summed: int = 1) -> "Times":
         """Where points have times of their own, the rows of the first column, with the others lined up beside it."""
         instants = self.clock.astype(np.int64) - np.nan_to_num(self.offset)
-        rows, table, notes = line_up(self.table, instants, columns)
+        rows, table, notes = line_up(self.table, instants, columns, summed)
         return attrs.evolve(self, table=table, notes=(*self.notes, *notes)).rows(rows)
 
 

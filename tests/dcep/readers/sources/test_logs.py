@@ -10,7 +10,7 @@ import pytest
 import dcep
 from dcep.readers import read_table, read_times
 from dcep_components.base.errors import InputError
-from dcep_components.base.units import KW_PER_TON
+from dcep_components.base.units import KW_PER_TON, parse_quantity
 
 HOURS = [f"2024-07-15 {hour:02}:00" for hour in range(12)]
 
@@ -127,6 +127,28 @@ def test_a_log_of_changes_is_held(write, join):
     frame, notes = join(path, step="10min")
     assert set(tons(frame.loc["2024-07-15T18:00":"2024-07-16T05:50"])) == {0}
     assert "changes of value" in notes
+
+
+def test_a_sum_follows_the_changes_of_each_part(write, join):
+    seconds = np.cumsum(np.random.default_rng(1).integers(20, 200, 20))
+    start = pd.Timestamp("2024-07-15")
+    rows = [f"{start + pd.Timedelta(seconds=s)},A,{i}" for i, s in enumerate([0, *seconds])]
+    rows += [f"2024-07-15 0{hour}:00:00,B,{100 * hour}" for hour in range(4)]
+    frame, _ = join(write("Time,Point,Value (tons)", *rows), columns={"load": "A+B"}, end="2024-07-15T03:00")
+    assert tons(frame)[1:] == [120, 220]
+
+
+def test_a_polled_log_that_falls_silent_at_zero_is_held(write, join):
+    rows = [f"{time},{300 + i}" for i, time in enumerate(HOURS)]
+    frame, _ = join(write("Time,Tons", *rows, "2024-07-15 12:00,0", "2024-07-15 23:00,200"))
+    assert tons(frame)[12:] == [0] * 11 + [200]
+
+
+def test_mbtu_in_a_constant_or_a_plant_file(join):
+    with pytest.raises(InputError, match="thousand Btu"):
+        join("6000 MBtu/h")
+    with pytest.warns(UserWarning, match=r"read as 1,758\.43 kW"):
+        parse_quantity("6 MBtu/h", "kW")
 
 
 def test_an_hourly_load_is_held_on_request(write, join):
