@@ -85,10 +85,12 @@ def unused_columns(plant: Plant, scenario: Scenario, tariff: Tariff | None, read
 
 
 def unused_warning(plant: Plant, unused: list[str]) -> str:
-    known = _meaningful(plant)
+    known, recorded = _meaningful(plant), {*plant.inputs, *plant.states, *plant.outputs}
+    if recorded <= set(unused):
+        unused = [*(name for name in unused if name not in recorded), "those that record an earlier run"]
     hints = {name: None if name in KINDS else nearest(name, known) for name in unused[:100]}
     names = [f"{name} (did you mean {hints[name]}?)" if hints.get(name) else name for name in unused]
-    return f"Nothing in this run uses the scenario's column{'s' * (len(names) > 1)} {listing(names, 100)}."
+    return f"Nothing in this run uses these columns of the scenario: {listing(names, 100)}."
 
 
 def _meaningful(plant: Plant) -> set[str]:

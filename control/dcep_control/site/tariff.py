@@ -24,7 +24,7 @@ from dcep_control.site.tariff_bill import (
     added,
     with_annual_minimum,
 )
-from dcep_control.site.tariff_calendar import HOUR, SLOTS, Month, Spans, dates, monthly_peaks
+from dcep_control.site.tariff_calendar import HOUR, SLOTS, Month, Spans, dates, month_number, monthly_peaks
 from dcep_control.site.tariff_demand import DemandCharge, Ratchet
 from dcep_control.site.tariff_rates import Rates, Tier, tier_ends, tiered_cost
 
@@ -101,7 +101,7 @@ class Tariff:
         `coincident_peak`.
         """
         spans = Spans.cut(clock, step, holidays=self.holidays)
-        charges, peaks = [], self._earlier_peaks()
+        charges, peaks = [], self._earlier_peaks(spans.month[:1])
         for month in spans.months():
             parts = list(self._demand_parts(spans, month, columns or {}))
             if energy_tiers and not self.market_energy and (rate := self._energy_cost_per_kw[month.index]) > 0:
@@ -139,7 +139,7 @@ class Tariff:
         demand = spans.window_means(bought, self.demand_window) if self.demand_window else bought
         sell = np.asarray(columns[EXPORT_PRICE])[spans.row] if EXPORT_PRICE in columns else self._sell_rates(spans)
         kwh, earned, exports = bought * spans.seconds / HOUR, sold * sell * spans.seconds / HOUR, sold > _ROUNDING_KW
-        months, peaks = [], self._earlier_peaks()
+        months, peaks = [], self._earlier_peaks(spans.month[:1])
         for month in spans.months():
             peak = float(demand[month.spans].max())
             peaks[month.number] = max(peak, peaks.get(month.number, 0.0))
@@ -184,8 +184,10 @@ class Tariff:
                 if mask.any():
                     yield item, period, rates.periods[period], mask
 
-    def _earlier_peaks(self) -> dict[int, float]:
-        return {int(np.datetime64(month, "M").astype(np.int64)): peak for month, peak in self.earlier_peaks}
+    def _earlier_peaks(self, first_month: ArrayLike) -> dict[int, float]:
+        """Up to the rows' first month: later ones are the rows' own to set."""
+        peaks = {month_number(month): peak for month, peak in self.earlier_peaks}
+        return {month: peak for month, peak in peaks.items() if np.all(np.less_equal(month, first_month))}
 
     def _sell_rates(self, spans: Spans) -> np.ndarray:
         return np.array(self.sell_rates or [0.0] * len(self.energy.periods))[self.energy.period_of[spans.slot]]
@@ -218,11 +220,7 @@ class Tariff:
             yield "The annual minimum is prorated over each calendar year's months, and settled in the last of them."
         if self.market_energy:
             yield "Energy is billed at the scenario's price, in place of the tariff's energy and fuel rates."
-        if months and (unknown := self._unknown_peaks(months)):
-            yield (
-                f"The ratchet looks back to {', '.join(unknown)}, and takes each peak that it was not given as zero. "
-                "Give the meter's as earlier_peaks."
-            )
+        yield from self._peak_notes(months[0]) if months else ()
         if self.coincident_demand.charged and COINCIDENT not in columns:
             yield (
                 "The coincident demand charge falls on the highest power in all its scheduled hours, which is the most "
@@ -237,11 +235,18 @@ class Tariff:
         if self.has_demand_charges or any(x.per_kw for tiers in energy for tier in tiers for x in tier.limits):
             yield self._window_note(step)
 
-    def _unknown_peaks(self, months: list[MonthlyBill]) -> list[str]:
-        """The months before the run that bind it, and whose peaks were not given."""
-        first = int(np.datetime64(months[0].month, "M").astype(np.int64))
-        unknown = self.ratchet.binding(first).keys() - self._earlier_peaks().keys()
-        return [str(np.datetime64(month, "M")) for month in sorted(unknown)]
+    def _peak_notes(self, first: MonthlyBill) -> Iterator[str]:
+        given = dict(self.earlier_peaks)
+        binding = (str(np.datetime64(month, "M")) for month in self.ratchet.binding(month_number(first.month)))
+        if unknown := [month for month in binding if month not in given]:
+            yield (
+                f"The ratchet looks back to {', '.join(unknown)}, and takes each peak that it was not given as zero. "
+                "Give the meter's as earlier_peaks."
+            )
+        if later := [month for month in given if month > first.month]:
+            yield f"The earlier_peaks of {', '.join(later)} come after the run's start, and are left out."
+        if given.get(first.month, 0.0) > first.peak_kW:
+            yield f"{first.month} had already peaked at {given[first.month]:,.0f} kW, which the run stays under."
 
     def _window_note(self, step: float) -> str:
         rows = f"the run's {step / 60:g}-minute steps"

@@ -94,6 +94,11 @@ class Spans:
         return (np.bincount(group, values * self.seconds) / np.bincount(group, self.seconds))[group]
 
 
+def month_number(name: str) -> int:
+    """Months since 1970, from a name like "2024-07"."""
+    return int(np.datetime64(name, "M").astype(np.int64))
+
+
 def days_in(month: np.datetime64) -> int:
     following = month + np.timedelta64(1, "M")
     return int((following.astype("datetime64[D]") - month.astype("datetime64[D]")).astype(np.int64))

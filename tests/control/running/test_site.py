@@ -92,7 +92,7 @@ def test_a_controller_sees_the_other_columns_and_the_last_outputs_and_unread_col
     scenario = HOURS.with_columns(occupancy=np.arange(12), humidity=0.5, max_power=300, coincident_peak=0)
     run = dcep.simulate(PAPER, scenario, Reader())
     assert seen[:3] == [(0, None), (1, run["chillers.cooling"][0]), (2, run["chillers.cooling"][1])]
-    assert "columns humidity, max_power (did you mean max_power_kW?), coincident_peak." in said(run)
+    assert "scenario: humidity, max_power (did you mean max_power_kW?), coincident_peak." in said(run)
     assert "Nothing in this run uses" not in said(replay())
 
 

@@ -166,3 +166,10 @@ def test_threads_may_share_a_scenario_and_a_tariff():
     fresh, scales = Tariff.from_dict(WHOLE.to_dict()), np.linspace(0.1, 1, 40)
     with ThreadPoolExecutor(8) as threads:
         assert list(threads.map(total, [fresh] * 40, scales)) == [total(WHOLE, scale) for scale in scales]
+
+
+def test_peaks_given_for_the_runs_later_months_do_not_hide_its_own():
+    clock = np.arange("2024-06-30", "2024-07-02", 3600, "datetime64[s]")
+    bill = attrs.evolve(FLAT, earlier_peaks={"2024-06": 900, "2024-07": 900}).bill(clock, 3600, [100] * 48)
+    assert [month.billed_kW for month in bill.months] == [900, 100]
+    assert "2024-07 come after the run's start" in " ".join(bill.notes)
