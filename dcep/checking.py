@@ -5,7 +5,7 @@ from pathlib import Path
 from dcep_assembly.description.faults import PlantError, listing
 from dcep_assembly.description.plant_file import read_layout
 from dcep_assembly.plant import Plant, assembled
-from dcep_components.base.water import CP
+from dcep_components.base.fluids import WATER
 from dcep_components.chillers.chiller import Chiller
 from dcep_control.rules.diagnosis import layout_doubts
 from dcep_control.rules.roles import Roles, UnsuitablePlantError
@@ -43,13 +43,14 @@ def describe(plant: Plant) -> dict[str, list[tuple[str, ...]]]:
             (f"{len(plant.components)} components, with {sum(unit.count for unit in chillers.values())} chillers",),
             (f"a step of {plant.step:g} s in {system.substeps} sub-step(s); outlets are {outlets}",),
         ],
-        **({"Chillers": [_rating(name, unit) for name, unit in chillers.items()]} if chillers else {}),
+        **({"Chillers": [_rating(plant, name, unit) for name, unit in chillers.items()]} if chillers else {}),
         "Inputs": [
             (name, f"{item.lower:g} to {item.upper:g}", "whole" if item.integer else _unit(item.unit))
             for name, item in plant.inputs.items()
         ],
         "States": [(name, f"starts at {item.start:g} {_unit(item.unit)}") for name, item in plant.states.items()],
-        "Circuits": [(f"{number}", listing(names, 30)) for number, names in enumerate(system.network.circuits(), 1)],
+        "Circuits": _circuits(plant),
+        **({"Further columns that it reads": signals} if (signals := _signals(plant)) else {}),
         "How the step is solved": [
             ("flows and temperatures", f"{methods['formula']} formulas, {methods['linear']} linear blocks"),
             *([("implicit equations", f"{implicit} blocks by IPOPT")] if implicit else []),
@@ -58,9 +59,26 @@ def describe(plant: Plant) -> dict[str, list[tuple[str, ...]]]:
     }
 
 
-def _rating(name: str, unit: Chiller) -> tuple[str, ...]:
-    chilled = f"each cools {unit.rated_flow:.4g} kg/s by {unit.capacity / (CP * unit.rated_flow):.3g} K"
-    return name, f"{unit.count} x {unit.capacity:g} kW", chilled, f"condenser {unit.rated_condenser_flow:.4g} kg/s"
+def _circuits(plant: Plant) -> list[tuple[str, ...]]:
+    network = plant.system.network
+    fluids = {network.circuit_of[name]: water.fluid for name, water in network.passages.items() if water.fluid != WATER}
+    return [
+        (f"{number + 1}", listing(names, 30) + (f"; on {fluids[number].name}" if number in fluids else ""))
+        for number, names in enumerate(network.circuits())
+    ]
+
+
+def _signals(plant: Plant) -> list[tuple[str, ...]]:
+    optional = (item for item in plant.system.disturbances.values() if item.default is not None)
+    return list(dict.fromkeys((item.column, f"or else {item.default:g}") for item in optional))
+
+
+def _rating(plant: Plant, name: str, unit: Chiller) -> tuple[str, ...]:
+    passages = plant.system.network.declarations[name].passages
+    cp = passages[0].cp if passages else WATER.cp
+    condenser = f"condenser {unit.rated_condenser_flow:.4g} kg/s" if len(passages) > 1 else "cooled by air"
+    chilled = f"each cools {unit.rated_flow:.4g} kg/s by {unit.capacity / (cp * unit.rated_flow):.3g} K"
+    return name, f"{unit.count} x {unit.capacity:g} kW", chilled, condenser
 
 
 def _unit(unit: str) -> str:

@@ -8,6 +8,7 @@ import pytest
 
 import dcep
 from dcep import components as parts
+from dcep.checking import describe
 from dcep.testing import ConformanceError, check, rig
 from dcep_components.base.fluids import fluid_named
 
@@ -195,3 +196,14 @@ def test_a_part_written_against_cp_works_on_water_and_is_found_out_on_glycol():
 
 def test_an_ice_store_on_water_gets_a_warning():
     assert "water would freeze first" in dcep.load_plant("ice").replace({"loop_pump.fluid": "water"}).warnings[0]
+
+
+def test_a_check_describes_fluids_air_and_further_columns():
+    ice, air, heat = (describe(dcep.load_plant(name)) for name in ("ice", "air_cooled", "heat_recovery"))
+    assert ice["Chillers"][0][2] == "each cools 50 kg/s by 7.11 K"
+    assert [row[1].endswith(f"on {GLYCOL}") for row in ice["Circuits"]] == [True, False]
+    assert air["Chillers"][0][3] == "cooled by air"
+    assert heat["Further columns that it reads"] == [
+        ("heating_kW", "or else 500"),
+        ("gas_price_per_kWh", "or else 0.03"),
+    ]
