@@ -7,8 +7,10 @@ from dcep_components.chillers.chiller_bank import ChillerBank
 from dcep_components.chillers.eir_chiller import EIRChiller
 from dcep_components.chillers.reformulated_chiller import ReformulatedChiller
 from dcep_components.distribution.bypass import Bypass
+from dcep_components.distribution.centrifugal_pump import CentrifugalPump
 from dcep_components.distribution.coil import Coil
 from dcep_components.distribution.curve_pump import CurvePump
+from dcep_components.distribution.expansion_vessel import ExpansionVessel
 from dcep_components.distribution.heat_exchanger import HeatExchanger
 from dcep_components.distribution.heating_load import HeatingLoad
 from dcep_components.distribution.pipe import Pipe
@@ -27,6 +29,7 @@ __all__ = [
     "CP",
     "AirCooledChiller",
     "Bypass",
+    "CentrifugalPump",
     "Chiller",
     "ChillerBank",
     "Coil",
@@ -34,6 +37,7 @@ __all__ = [
     "CurvePump",
     "CurveTower",
     "EIRChiller",
+    "ExpansionVessel",
     "Expr",
     "HeatExchanger",
     "HeatingLoad",

@@ -85,6 +85,7 @@ class Plant:
             for key, message in doubts[id(component)]
         ]
         faults += fluid_doubts(self.system.network, self.components)
+        faults += self.system.hydraulics.doubts
         return list(map(self.layout.source.describe, self.layout.source.summarise(faults)))
 
     def initial_state(self, changes: Values | None = None) -> dict[str, float]:

@@ -10,8 +10,10 @@ from dcep_components.chillers.chiller_bank import ChillerBank
 from dcep_components.chillers.eir_chiller import EIRChiller
 from dcep_components.chillers.reformulated_chiller import ReformulatedChiller
 from dcep_components.distribution.bypass import Bypass
+from dcep_components.distribution.centrifugal_pump import CentrifugalPump
 from dcep_components.distribution.coil import Coil
 from dcep_components.distribution.curve_pump import CurvePump
+from dcep_components.distribution.expansion_vessel import ExpansionVessel
 from dcep_components.distribution.heat_exchanger import HeatExchanger
 from dcep_components.distribution.heating_load import HeatingLoad
 from dcep_components.distribution.pipe import Pipe
@@ -37,6 +39,7 @@ BUNDLED: dict[str, type[Component]] = {
     "curve_tower": CurveTower,
     "pump": Pump,
     "curve_pump": CurvePump,
+    "centrifugal_pump": CentrifugalPump,
     "stratified_tank": StratifiedTank,
     "two_tank": TwoTank,
     "ice_store": IceStore,
@@ -45,6 +48,7 @@ BUNDLED: dict[str, type[Component]] = {
     "bypass": Bypass,
     "valve": Valve,
     "volume": Volume,
+    "expansion_vessel": ExpansionVessel,
 }
 
 

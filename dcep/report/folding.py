@@ -59,7 +59,7 @@ def group_names(plant: Plant) -> dict[str, str]:
 
 def circuits(plant: Plant) -> list[Circuit]:
     """The folded circuits, chilled water first."""
-    network, group_of = plant.system.network, group_names(plant)
+    network, group_of, junction_of = plant.system.network, group_names(plant), _with_mains_folded(plant)
     streams = {
         name: list(nx.connected_components(nx.Graph((water.inlet, water.outlet) for water in model.passages)))
         for name, model in network.declarations.items()
@@ -69,7 +69,7 @@ def circuits(plant: Plant) -> list[Circuit]:
         name: (type(item), None if len(streams[name]) > 1 or crowd[type(item)] > _MOST_DRAWN_APART else name)
         for name, item in plant.components.items()
     }
-    classes = _alike(plant, kinds | {name: (kinds[name][0], group) for name, group in group_of.items()})
+    classes = _alike(junction_of, kinds | {name: (kinds[name][0], group) for name, group in group_of.items()})
     alike: dict[int, dict[str, Component]] = {}
     for name, component in plant.components.items():
         alike.setdefault(classes[name], {})[name] = component
@@ -83,7 +83,7 @@ def circuits(plant: Plant) -> list[Circuit]:
             side = Side(unit, tuple(sorted(map(_end, ports))), all(water.reversible for water in passages))
             is_inlet = {port: port == water.inlet for water in passages for port in (water.inlet, water.outlet)}
             for port, enters in is_inlet.items():
-                junction = classes[network.junction_of[port]]
+                junction = classes[junction_of[port]]
                 graph.add_edge(*((junction, side) if enters else (side, junction)))
     found = []
     for nodes in nx.weakly_connected_components(graph):
@@ -93,9 +93,27 @@ def circuits(plant: Plant) -> list[Circuit]:
     return sorted(found, key=lambda circuit: (CHILLED, CONDENSER, OTHER).index(circuit.purpose))
 
 
-def _alike(plant: Plant, kinds: Mapping[str, Hashable]) -> dict[Any, int]:
+def _with_mains_folded(plant: Plant) -> dict[str, int]:
+    """Each port's junction, with each network of sized pipes as if they all ran between the plant and the buildings."""
+    network, parts = plant.system.network, plant.components
+    junction_of = dict(network.junction_of)
+    mains = [water for water in network.passages.values() if water.pressure.is_main]
+    graph = nx.Graph(map(network.ends, mains))
+    for junctions in nx.connected_components(graph):
+        own = [water for water in mains if network.junction_of[water.inlet] in junctions]
+        piped = {port for water in own for port in (water.inlet, water.outlet)}
+        others = {j: [port for port in network.ports_at(j) if port not in piped] for j in sorted(junctions)}
+        far = [j for j, ports in others.items() if ports and all(isinstance(parts[owner(p)], Coil) for p in ports)]
+        near = [j for j, ports in others.items() if ports and j not in far]
+        if len(own) > _MOST_DRAWN_APART and far and near:
+            junction_of |= {port: side[0] for side in (far, near) for junction in side for port in others[junction]}
+            tail, head = (near[0], far[0]) if _end(others[far[0]][0]) == "inlet" else (far[0], near[0])
+            junction_of |= {port: end for water in own for port, end in ((water.inlet, tail), (water.outlet, head))}
+    return junction_of
+
+
+def _alike(junction_of: Mapping[str, int], kinds: Mapping[str, Hashable]) -> dict[Any, int]:
     """A class for each component and junction. Classes are split until their members have like neighbours."""
-    junction_of = plant.system.network.junction_of
     neighbours: dict[Any, list[tuple[str, Any]]] = {node: [] for node in (*kinds, *junction_of.values())}
     for port, junction in junction_of.items():
         neighbours[owner(port)].append((_end(port), junction))

@@ -24,11 +24,12 @@ class Block:
     freedoms: list[Freedom] = attrs.Factory(list)
     limits: dict[str, Expr] = attrs.Factory(dict)  # the most important first
     definition: Expr = None  # of a single unknown that needs no solving
+    call: ca.Function | None = None  # if given, the unknowns are this function of the vector `definition`
     upstream: list["Block"] = attrs.field(factory=list, repr=False)
 
     def expressions(self) -> list[Expr]:
         ranges = [part for freedom in self.freedoms for part in (freedom.lower, freedom.upper, freedom.miss)]
-        return [*self.residuals.values(), *self.limits.values(), *ranges]
+        return [*self.residuals.values(), *self.limits.values(), *ranges, *([self.definition] if self.call else [])]
 
 
 def names_in(expressions: Iterable[Expr]) -> list[str]:
@@ -41,7 +42,11 @@ def is_affine(expression: Expr, variables: Expr) -> bool:
 
 
 def sort_blocks(
-    network: Network, flows: Flows, definitions: Sequence[tuple[Expr, Expr]], faults: list[Fault]
+    network: Network,
+    flows: Flows,
+    definitions: Sequence[tuple[Expr, Expr]],
+    calls: Sequence[Block],
+    faults: list[Fault],
 ) -> list[Block]:
     """The blocks, upstream first. Extends `faults` if the plant is under- or over-determined."""
     models = network.declarations.values()
@@ -53,17 +58,22 @@ def sort_blocks(
     for model in models:
         for freedom in model.freedoms:
             parts[freedom.name] = Block(freedoms=[freedom], limits=_limits_on(freedom, model))
+    parts |= {call.unknowns[0].name(): call for call in calls}
+    part_of = {name: name for name in parts} | {
+        s.name(): call.unknowns[0].name() for call in calls for s in call.unknowns
+    }
     graph = nx.DiGraph()
     graph.add_nodes_from(parts)
     for name, part in parts.items():
-        graph.add_edges_from((needed, name) for needed in names_in(part.expressions()) if needed in parts)
+        graph.add_edges_from((part_of[needed], name) for needed in names_in(part.expressions()) if needed in part_of)
     condensed, blocks, position = nx.condensation(graph), {}, {name: number for number, name in enumerate(parts)}
     for number in nx.topological_sort(condensed):
         members = sorted(condensed.nodes[number]["members"], key=position.__getitem__)
         blocks[number] = block = _gather({name: parts[name] for name in members})
         block.limits = {name: block.limits[name] for name in sorted(block.limits, key=rank.__getitem__)}
         block.upstream = [blocks[before] for before in condensed.predecessors(number)]
-        faults += _unsolvable(block, members, network)
+        is_circular = len(members) > 1 and any(parts[name].call for name in members)
+        faults += [_circular(members)] if is_circular else _unsolvable(block, members, network)
     return list(blocks.values())
 
 
@@ -132,6 +142,13 @@ def match(network: Network, flows: Flows, faults: list[Fault]) -> dict[str, Bloc
             if doubtful.isdisjoint(part | {other for node in part for other in graph[node]}):
                 faults.append(describe([names[node] for node in sorted(part)]))
     return None
+
+
+def _circular(members: list[str]) -> Fault:
+    owners = list(dict.fromkeys(owner(name) for name in members if "." in name))
+    cause = f"the flows of {listing(owners)} follow from pressures, which depend in turn on what those flows decide."
+    remedy = "Give each three-way valve there a pressure_drop, and let no law or set flow read a flow or a temperature."
+    return component_fault(owners[0], f"{cause} {remedy}")
 
 
 def _unset(unknowns: list[str]) -> Fault:

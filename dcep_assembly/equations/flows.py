@@ -1,6 +1,7 @@
 """The equations that flows obey: mass balances, and sharing between parallel machines."""
 
 from collections import defaultdict
+from collections.abc import Collection, Mapping
 from functools import reduce
 
 import attrs
@@ -31,19 +32,22 @@ class _Branch:
     weight: Expr  # its claim on a shared flow; None if it has no design flow
 
 
-def flow_equations(network: Network) -> Flows:
-    """Merges series and parallel branches while any remain, then balances mass at the junctions that are left."""
+def flow_equations(network: Network, loop_flows: Mapping[str, Expr], ensured: Collection[str]) -> Flows:
+    """Merges series and parallel branches while any remain, then balances mass at the junctions that are left.
+
+    `loop_flows` are those that pressures decide, by passage, and `ensured` the requirements that they keep.
+    """
     flows = Flows([water.flow for water in network.passages.values()], trains=_trains(network))
-    declared = [residual for model in network.declarations.values() for residual in model.equations.values()]
-    set_flows = {symbol.name() for symbol in ca.symvar(ca.vertcat(ca.SX(), *declared))}
-    graph = nx.MultiDiGraph()
-    for train in flows.trains:
-        # An idle machine in series still passes the water of a running one.
-        opening = reduce(ca.fmax, (network.passages[name].opening for name in train))
-        for water in map(network.passages.__getitem__, train):
-            weight = None if water.design_flow is None or water.reversible else water.design_flow * opening
-            graph.add_edge(*network.ends(water), branch=_Branch(water.flow, water.flow.name() in set_flows, weight))
-            flows.requirements |= _flow_limits(water, opening)
+    flows.equations = {f"{name}_by_pressure": network.passages[name].flow - flow for name, flow in loop_flows.items()}
+    decided, graph = set_flows(network), nx.MultiDiGraph()
+    for name, opening in train_openings(network, flows.trains).items():
+        water = network.passages[name]
+        weight = None if water.design_flow is None or water.reversible else water.design_flow * opening
+        is_set = water.flow.name() in decided or name in loop_flows
+        graph.add_edge(*network.ends(water), branch=_Branch(water.flow, is_set, weight))
+        flows.requirements |= {
+            key: excess for key, excess in _flow_limits(water, opening).items() if key not in ensured
+        }
     while _merge_series(graph, flows) | _merge_parallel(graph, flows):
         pass
     for circuit in nx.weakly_connected_components(graph):
@@ -53,6 +57,20 @@ def flow_equations(network: Network) -> Flows:
             leaving = sum(branch.flow for *_, branch in graph.out_edges(junction, "branch"))
             flows.equations[f"balance {junction}"] = entering - leaving
     return flows
+
+
+def set_flows(network: Network) -> set[str]:
+    """The names of the symbols in the components' own equations."""
+    declared = [residual for model in network.declarations.values() for residual in model.equations.values()]
+    return {symbol.name() for symbol in ca.symvar(ca.vertcat(ca.SX(), *declared))}
+
+
+def train_openings(network: Network, trains: list[list[str]] | None = None) -> dict[str, Expr]:
+    """The share of each passage that is open. An idle machine in series still passes the water of a running one."""
+    openings: dict[str, Expr] = {}
+    for train in trains or _trains(network):
+        openings |= dict.fromkeys(train, reduce(ca.fmax, (network.passages[name].opening for name in train)))
+    return openings
 
 
 def _flow_limits(water: Passage, opening: Expr) -> dict[str, Expr]:

@@ -42,7 +42,9 @@ def plant_outputs(system: System) -> dict[str, Variable]:
 def binding_requirements(system: System) -> dict[str, Expr]:
     """The requirements in terms of the system's symbols, less those that the inputs' ranges already ensure."""
     declared = system.gather("requirements") | system.flows.requirements
-    resolved = ca.vertsplit(system.resolve(ca.vertcat(ca.SX(0, 1), *declared.values()))) if declared else []
+    resolved = (
+        ca.vertsplit(system.resolve(ca.vertcat(ca.SX(0, 1), *declared.values()), starving=False)) if declared else []
+    )
     return {name: excess for name, excess in zip(declared, resolved, strict=True) if not _is_ensured(excess, system)}
 
 

@@ -121,11 +121,13 @@ class Declaration:
         max_flow: float | None = None,
         opening: Expr = 1.0,
         reversible: bool = False,
+        design_drop: float | None = None,
     ) -> Passage:
         """A way for water between two ports, whose flow is reported as `name`.
 
         Parallel passages whose flow nothing sets share it by `design_flow` x `opening`. An admissible input
-        sends it at most `max_flow` x `opening`; `max_flow` is by default a quarter above design.
+        sends it at most `max_flow` x `opening`; `max_flow` is by default a quarter above design. It loses
+        `design_drop` kPa at its design flow, and gives its circuit pressures if that is stated.
         """
         max_flow = max_flow or (design_flow and OVERFLOW * design_flow)
         if any(other.name == self._qualify(name) for other in self.passages):
@@ -135,7 +137,9 @@ class Declaration:
         water = Passage(
             self, self._qualify(name), *ports, flow, temps[0], temps[1], reversible, design_flow, max_flow, opening
         )
-        water.fluid = self.fluids.get(water.name, WATER)
+        water.fluid, water.pressure.design_drop = self.fluids.get(water.name, WATER), design_drop
+        if design_drop is not None and not (design_flow and design_drop > 0):
+            raise InputError(f"the passage '{name}' needs a design_flow, and a design_drop above 0. Give both.")
         self.passages.append(water)
         return water
 

@@ -7,6 +7,7 @@ import casadi as ca
 
 from dcep_components.base.errors import InputError
 from dcep_components.base.fluids import WATER, Fluid
+from dcep_components.base.pressure import Pressure
 from dcep_components.base.water import NO_FLOW, Expr
 
 
@@ -44,6 +45,7 @@ class Passage:
     leaving_temp: Expr = attrs.field(default=attrs.Factory(lambda self: self.inlet_temp, takes_self=True))
     backflow_leaving_temp: Expr = attrs.field(default=attrs.Factory(lambda self: self.backflow_temp, takes_self=True))
     fluid: Fluid = attrs.field(default=WATER, kw_only=True)  # of its circuit
+    pressure: Pressure = attrs.field(default=attrs.Factory(lambda self: Pressure(self.name), True), kw_only=True)
 
     @property
     def cp(self) -> float:

@@ -67,6 +67,10 @@ class Chiller(Component):
     motor_heat_fraction: float = parameter(
         "1", default=1.0, lower=0, upper=1, doc="Share of its electricity that ends in the condenser water"
     )
+    pressure_drop: float | None = parameter(
+        "kPa", default=None, above=0, upper=5000, doc="Pressure that its evaporator loses at design flow"
+    )
+    condenser_pressure_drop: float | None = parameter("kPa", default=None, above=0, upper=5000, doc="Likewise")
 
     def available_cooling(self, supply_temp: Expr, condenser_temp: Expr) -> Expr:
         """The most kW that one machine makes, at a leaving chilled and an entering condenser temperature."""
@@ -119,6 +123,7 @@ class Chiller(Component):
             design_flow=self.count * self.rated_flow,
             max_flow=self.count * self.rated_flow * (self.max_flow_ratio if self.variable_flow else 1),
             opening=running / self.count,
+            design_drop=self.pressure_drop,
         )
         if self.variable_flow:
             model.require("min_flow", chilled.flow >= running * self.min_flow_ratio * self.rated_flow)
@@ -139,6 +144,7 @@ class Chiller(Component):
             name="condenser_flow",
             design_flow=self.count * self.rated_condenser_flow,
             opening=running / self.count if self.isolated_condenser else 1.0,
+            design_drop=self.condenser_pressure_drop,
         )
         least_condenser_flow = running * self.min_condenser_flow_ratio * self.rated_condenser_flow
         model.require("min_condenser_flow", condenser.flow >= least_condenser_flow)

@@ -46,6 +46,9 @@ class Coil(Component):
     max_delivered_temp: float | None = parameter(
         "degC", default=None, lower=-10, upper=60, doc="Warmer supply cannot dry the air, and is a violated limit"
     )
+    pressure_drop: float | None = parameter(
+        "kPa", default=None, above=0, upper=5000, doc="Pressure that it loses at design flow, with its valve fully open"
+    )
 
     @property
     def rated_flow(self) -> float:
@@ -60,7 +63,11 @@ class Coil(Component):
     def declare(self, model: Declaration) -> None:
         most_flow = self.max_flow_ratio * self.rated_flow
         water = model.passage(
-            "inlet", "outlet", design_flow=self.rated_flow, max_flow=max(most_flow, OVERFLOW * self.rated_flow)
+            "inlet",
+            "outlet",
+            design_flow=self.rated_flow,
+            design_drop=self.pressure_drop,
+            max_flow=max(most_flow, OVERFLOW * self.rated_flow),
         )
         load = model.load(self.share, weight=self.rated_flow * self.design_delta_t)
         if self.valve:

@@ -28,6 +28,7 @@ class CurvePump(Component):
 
     def declare(self, model: Declaration) -> None:
         water = model.passage("inlet", "outlet", design_flow=self.max_flow, max_flow=self.max_flow)
+        water.pressure.rises_as_needed()
         if self.controlled:
             flow = model.input("flow", "kg/s", lower=self.min_flow, upper=self.max_flow or self.min_flow)
             model.equation("flow", water.flow, flow)

@@ -17,6 +17,8 @@ class HeatExchanger(Component):
     cold_flow_ratio: float = parameter("1", default=1.0, above=0, upper=20, doc="Design flow of the cold side, over it")
     effectiveness: float = parameter("1", default=0.8, above=0, upper=0.99, doc="With that flow on both sides")
     start_temp: float = parameter("degC", default=12.0, lower=-10, upper=60, doc="Its water at first")
+    hot_pressure_drop: float | None = parameter("kPa", default=None, above=0, upper=5000, doc="Lost at its design flow")
+    cold_pressure_drop: float | None = parameter("kPa", default=None, above=0, upper=5000, doc="Likewise")
 
     def conductance(self, hot_flow: Expr, cold_flow: Expr) -> Expr:
         """The kW passed for each kelvin between the inlets: the effectiveness times the lesser heat capacity rate."""
@@ -27,9 +29,15 @@ class HeatExchanger(Component):
         return (ca.fmin(hot_flow, cold_flow) > NO_FLOW) / (1 / lesser + skew / ca.expm1(skew) / ua)
 
     def declare(self, model: Declaration) -> None:
-        hot = model.passage("hot_in", "hot_out", name="hot_flow", design_flow=self.design_flow)
+        hot = model.passage(
+            "hot_in", "hot_out", name="hot_flow", design_flow=self.design_flow, design_drop=self.hot_pressure_drop
+        )
         cold = model.passage(
-            "cold_in", "cold_out", name="cold_flow", design_flow=self.cold_flow_ratio * self.design_flow
+            "cold_in",
+            "cold_out",
+            name="cold_flow",
+            design_flow=self.cold_flow_ratio * self.design_flow,
+            design_drop=self.cold_pressure_drop,
         )
         # Each fluid counts as the flow of water that has its heat capacity.
         conductance = self.conductance(hot.flow * (hot.cp / CP), cold.flow * (cold.cp / CP))

@@ -40,6 +40,7 @@ class Pump(Component):
 
     def declare(self, model: Declaration) -> None:
         water = model.passage("inlet", "outlet", design_flow=self.design_flow, max_flow=self.most_flow)
+        water.pressure.rises_as_needed()
         if self.controlled:
             least = 0 if self.can_stop else self.min_flow
             flow = model.input("flow", "kg/s", lower=least, upper=self.most_flow, default=self.design_flow)

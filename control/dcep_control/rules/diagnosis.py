@@ -57,6 +57,7 @@ class _Trial:
             for name in (*roles.chillers, *roles.recoverers, *roles.ice)
             for key in ("running", "setpoint")
         }
+        known |= {name for name in self.plant.inputs if name.endswith(".dp_setpoint")}  # held at its design value
         held = [
             f"{name} at {item.start:g}"
             for name, item in self.plant.inputs.items()

@@ -1,0 +1,1 @@
+"""Pressures, and the flows that follow from them, in the circuits that ask for them."""
