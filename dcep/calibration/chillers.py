@@ -19,6 +19,7 @@ from dcep_components.chillers.curve_chiller import CurveChiller
 
 _FLOW, _LEAVING = "condenser_flow", "condenser_leaving_temp"
 _PLAUSIBLE_FLOW = (0.2, 2.5)  # over design
+_SWING = 3.0  # K from one row to the next, as when ice-making starts: no steady curve describes that
 _LEAST_RISE = 0.3  # K
 _PLAUSIBLE_COP = (1.0, 25.0)
 
@@ -76,8 +77,14 @@ def chiller_power(chiller: Chiller, log: Log, plant: Plant, known: set[str]) -> 
 
     behind = {"power", *inputs, *(word.strip(",") for word in log.sources["cooling"].split())}
     behind |= {_FLOW} if chiller.water_cooled else {"dry_bulb"}
-    behind |= {_LEAVING} if chiller.reads_leaving_temp else set()
-    return Problem("power", power, inputs, _power, on, plan, tuple(name for name in log.sources if name in behind))
+    behind |= {_LEAVING} if chiller.reads_leaving_temp and not log.prefix else set()
+    left_out = {}
+    if log.prefix or log.offered is not None:  # rows that follow each other in time
+        swing = np.abs(np.diff(inputs[SUPPLY])) > _SWING
+        left_out["while the supply temperature swings"] = np.append(swing, False) | np.append(False, swing)
+    return Problem(
+        "power", power, inputs, _power, on, plan, tuple(name for name in log.sources if name in behind), left_out
+    )
 
 
 def _cooled_by(chiller: Chiller) -> str:
@@ -98,13 +105,14 @@ def read_run(chiller: Chiller, log: Log, plant: Plant) -> None:
     if {CONDENSER, _FLOW} <= headers and not log.chosen(CONDENSER):
         heat = logged_cooling(log) + chiller.motor_heat_fraction * log.need("power")
         log.derive(CONDENSER, _entering_condenser(chiller, log, plant, heat), "the condenser's heat balance")
+        log.derive(_LEAVING, log.of_run(CONDENSER, at_end=True), f"the next row's '{log.prefix}{CONDENSER}'")
 
 
 def _condenser(chiller: Chiller, log: Log, heat: np.ndarray, running: np.ndarray) -> dict[str, np.ndarray]:
     """What the log says of the condenser, as `_power` takes it. `running` is NaN while the machines stand."""
     if not chiller.water_cooled:
         return {CONDENSER: log.need(CONDENSER if log.chosen(CONDENSER) else "dry_bulb")}
-    if chiller.reads_leaving_temp and not log.chosen(_FLOW) and (leaving := log.find(_LEAVING)) is not None:
+    if chiller.reads_leaving_temp and not (log.chosen(_FLOW) or log.prefix) and (leaving := log.find(_LEAVING)) is not None:
         return {CONDENSER: leaving}
     entering, flow = log.need(CONDENSER), log.find(_FLOW)
     if flow is None and (leaving := log.find(_LEAVING)) is not None:

@@ -100,6 +100,8 @@ def _complete_coils(plant: Plant, meters: Meters) -> None:
     flow = total(followers, lambda unit: unit.log.find("flow")) if len(pumps) == 1 else None
     shares = load_shares(plant.system.disturbances)
     for unit in coils:
+        if (sensed := unit.log.find("sensed_temp")) is not None:  # in a run, this is what the valve acted on
+            unit.log.derive("supply_temp", sensed, unit.log.sources["sensed_temp"])
         unit.log.borrow("supply_temp", whole)
         is_metered = unit.log.find("flow") is not None
         if (is_metered and len(shares) == 1) or (flow is not None and not is_metered):

@@ -52,8 +52,10 @@ def _chiller(chiller: Chiller, log: Log) -> dict[str, float]:
         if flow is not None and 0 < flow[0] < chiller.min_condenser_flow_ratio * design * 0.999:
             found["min_condenser_flow_ratio"] = 0.95 * flow[0] / design * (1 if chiller.isolated_condenser else 0)
         leaving = _centiles(log, "condenser_leaving_temp", working)
-        if leaving is not None and leaving[4] > chiller.max_condenser_temp:
+        if leaving is not None and leaving[4] > chiller.max_condenser_temp + 0.5:
             found["max_condenser_temp"] = np.ceil(leaving[4] + 1)
+        if leaving is not None and abs(leaving[2] - chiller.max_condenser_temp) < 0.5:
+            return found  # it is led by its heat, as in heat recovery, so its supply says nothing of its setpoint
     if (supply := _centiles(log, "supply_temp", working)) is not None:
         if abs(supply[2] - chiller.setpoint) > 0.1 and not (chiller.settable_setpoint and log.prefix):
             found["setpoint"] = round(supply[2], 1)
