@@ -11,8 +11,8 @@ import dcep
 import dcep.gym
 import dcep.testing
 from dcep.calibration.fit import Fit
+from dcep.calibration.operation.plant_log import PlantLog
 from dcep.calibration.result import Calibration
-from dcep.calibration.whole.operation import PlantLog
 from dcep.calibration.whole.result import PlantCalibration
 from dcep.cli import app
 from dcep.readers.tables.options import TableOptions

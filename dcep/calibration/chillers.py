@@ -63,10 +63,11 @@ def chiller_power(chiller: Chiller, log: Log, plant: Plant, known: set[str]) -> 
             condenser = condenser + np.ravel(chiller.condenser_rise(heat, ca.DM(ratio)).full())
         varies = ratio is not None and _FLOW in log.sensors and not too_steady(_FLOW, ratio, 0.3)
         rows = {"cooling": each, SUPPLY: rows[SUPPLY], CONDENSER: condenser}
-        ranges = (np.percentile(values, [1, 99]) for values in rows.values())
+        loads, supplies, condensers = (np.percentile(values, [1, 99]) for values in rows.values())
         log.notes.append(
-            "The fit covers {:,.0f} to {:,.0f} kW a machine, {:.1f} to {:.1f} degC supply and {:.1f} to {:.1f} degC "
-            "{}. Beyond that it extrapolates.".format(*np.concatenate(list(ranges)), _cooled_by(chiller))
+            f"The fit covers {loads[0]:,.0f} to {loads[1]:,.0f} kW a machine, {supplies[0]:.1f} to {supplies[1]:.1f} "
+            f"degC supply and {condensers[0]:.1f} to {condensers[1]:.1f} degC {_cooled_by(chiller)}. Beyond that it "
+            "extrapolates."
         )
         sizes = _sizes(chiller, rows, log.notes, "capacity" in known)
         sized = altered(chiller, sizes)
@@ -76,7 +77,8 @@ def chiller_power(chiller: Chiller, log: Log, plant: Plant, known: set[str]) -> 
         return attrs.evolve(inner, changes=lambda values: sizes | inner.changes(values))
 
     behind = {"power", *inputs, *(word.strip(",") for word in log.sources["cooling"].split())}
-    behind |= {_FLOW} if chiller.water_cooled else {"dry_bulb"}
+    behind |= {_FLOW} if np.any(inputs.get("flow_ratio", 1) != 1) else set()
+    behind |= set() if chiller.water_cooled else {"dry_bulb"}
     behind |= {_LEAVING} if chiller.reads_leaving_temp and not log.prefix else set()
     left_out = {}
     if log.prefix or log.offered is not None:  # rows that follow each other in time
@@ -112,7 +114,11 @@ def _condenser(chiller: Chiller, log: Log, heat: np.ndarray, running: np.ndarray
     """What the log says of the condenser, as `_power` takes it. `running` is NaN while the machines stand."""
     if not chiller.water_cooled:
         return {CONDENSER: log.need(CONDENSER if log.chosen(CONDENSER) else "dry_bulb")}
-    if chiller.reads_leaving_temp and not (log.chosen(_FLOW) or log.prefix) and (leaving := log.find(_LEAVING)) is not None:
+    if (
+        chiller.reads_leaving_temp
+        and not (log.chosen(_FLOW) or log.prefix)
+        and (leaving := log.find(_LEAVING)) is not None
+    ):
         return {CONDENSER: leaving}
     entering, flow = log.need(CONDENSER), log.find(_FLOW)
     if flow is None and (leaving := log.find(_LEAVING)) is not None:
@@ -120,11 +126,11 @@ def _condenser(chiller: Chiller, log: Log, heat: np.ndarray, running: np.ndarray
         flow = log.derive(_FLOW, balance, "the condenser's heat balance")
     if flow is not None:
         ratio = flow / (chiller.rated_condenser_flow * (running if chiller.isolated_condenser else chiller.count))
-        usual = float(np.median(ratio[ratio > 0])) if (ratio > 0).any() else 0.0
+        usual = float(np.median(ratio[ratio > 0])) if (ratio > 0).any() else 1.0
         if _PLAUSIBLE_FLOW[0] < usual < _PLAUSIBLE_FLOW[1] or log.prefix:
             return {CONDENSER: entering, "flow_ratio": np.where(np.isnan(ratio), usual, ratio)}
         log.notes.append(
-            f"The condenser flow from {log.sources.pop(_FLOW)} is {usual:.0%} of the plant file's design flow, so it "
+            f"The condenser flow from {log.sources[_FLOW]} is {usual:.0%} of the plant file's design flow, so it "
             "is not used. If the machine is of another size, give its design_flow and condenser_flow_ratio with --set."
         )
     if chiller.reads_leaving_temp:

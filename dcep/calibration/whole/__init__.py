@@ -1,1 +1,1 @@
-"""The log of a whole plant: what it says was done, and the plant that fits it."""
+"""A whole plant against its log: fitted, replayed, scored and checked."""

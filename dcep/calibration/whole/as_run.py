@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dcep.calibration.whole.meters import PLANT
-from dcep.calibration.whole.operation import FLAT_PRICE, PlantLog, longest_stretch, read_log
+from dcep.calibration.operation.meters import PLANT
+from dcep.calibration.operation.plant_log import FLAT_PRICE, PlantLog, longest_stretch, read_log
+from dcep.calibration.operation.weather import NoWeather, when
 from dcep.calibration.whole.replay import GUIDELINE_14, drawn, hourly, replayed
-from dcep.calibration.whole.weather import NoWeather, when
 from dcep.readers.tables import vocabulary
 from dcep_assembly.description.faults import listing
 from dcep_assembly.equations.step import COOLING, POWER
@@ -102,7 +102,10 @@ def _within(log: PlantLog, scenario: Scenario) -> PlantLog:
     """The log's commands and meters over the steps that it shares with a scenario, which takes the place of its own."""
     own = log.scenario
     zoned = own.utc_offset is not None and scenario.utc_offset is not None
-    logged, wanted = (each.clock.astype(np.int64) - (each.utc_offset if zoned else 0) for each in (own, scenario))
+    logged, wanted = (
+        each.clock.astype(np.int64) - (each.utc_offset if zoned and each.utc_offset is not None else 0)
+        for each in (own, scenario)
+    )
     rows = np.searchsorted(np.maximum.accumulate(logged), wanted + own.step / 2, "right") - 1
     (shared,) = np.nonzero((rows >= 0) & (wanted < logged[-1] + own.step / 2))
     if not len(shared):

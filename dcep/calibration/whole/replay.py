@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcep.calibration.whole.operation import PlantLog
+from dcep.calibration.operation.plant_log import PlantLog
 from dcep_assembly.description.faults import owner
 from dcep_assembly.equations.step import POWER
 from dcep_assembly.plant import Plant

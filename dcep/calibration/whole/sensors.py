@@ -4,6 +4,7 @@ Each check compares two things that should be equal, day by day. One check canno
 sensor that also takes part in a steady check is cleared.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
@@ -12,10 +13,10 @@ import pandas as pd
 
 from dcep.calibration.fit import Fit
 from dcep.calibration.log import Log
+from dcep.calibration.operation.condensing import total
+from dcep.calibration.operation.meters import CHILLER, Meters
+from dcep.calibration.operation.readings import Readings
 from dcep.calibration.problem import is_on
-from dcep.calibration.whole.condensing import total
-from dcep.calibration.whole.meters import CHILLER, Meters
-from dcep.calibration.whole.readings import Readings
 from dcep_components.base.water import CP
 
 _NOTABLE = 0.05  # of a balance, or of a change in one: what commissioning allows a plant's heat balance
@@ -58,7 +59,7 @@ def sensor_faults(readings: Readings, fits: Mapping[str, Sequence[Fit]]) -> list
 
 
 def _headers(*sources: str) -> frozenset[str]:
-    return frozenset(f"'{header}'" for source in sources for header in source.split("'")[1::2])
+    return frozenset(header for source in sources for header in re.findall(r"(?<!\w)'.+?'(?!\w)", source))
 
 
 def _sensor(log: Log, name: str) -> np.ndarray | None:
@@ -98,7 +99,6 @@ def _balances(readings: Readings) -> Iterator[_Check]:
 def _condenser_balances(readings: Readings) -> Iterator[_Check]:
     whole = readings.meters.whole
     assert whole.clock is not None
-    pumped, balanced = whole.find("pumped_flow"), whole.find("balanced_flow")
     for unit in readings.meters.of(CHILLER):
         log, names = unit.log, ("cooling", "power", "condenser_temp", "condenser_leaving_temp", "condenser_flow")
         cooling, power, cold, warm, flow = (log.find(name) for name in names)
@@ -107,7 +107,7 @@ def _condenser_balances(readings: Readings) -> Iterator[_Check]:
         sensors, source = _headers(*(log.sources[name] for name in names)), log.sources["condenser_flow"]
         heat = cooling + readings.plant.components[unit.members[0]].motor_heat_fraction * power  # type: ignore[attr-defined]
         ratio = np.where(is_on(power) & is_on(flow), heat / (CP * flow * (warm - cold)), np.nan)
-        if "'" in source and ("scaled by" not in source or (pumped is not None and balanced is not None)):
+        if _headers(source):  # a flow that comes from this very balance cannot disagree with it
             reading = f"The cooling plus the power of {unit.name}"
             yield _Check(reading, "the heat that its condenser water takes", whole.clock, ratio, sensors)
 

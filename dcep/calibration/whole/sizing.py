@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from dcep.calibration.log import Log
-from dcep.calibration.whole.chilled import chiller_of
-from dcep.calibration.whole.meters import CHILLER, COIL, TOWER, Unit
-from dcep.calibration.whole.readings import Readings
+from dcep.calibration.operation.chilled import chiller_of
+from dcep.calibration.operation.meters import CHILLER, COIL, TOWER, Unit
+from dcep.calibration.operation.readings import Readings
 from dcep_components.base.water import OVERFLOW
 from dcep_components.chillers.chiller import Chiller
 
@@ -20,7 +20,7 @@ def contradicted(readings: Readings, unit: Unit) -> dict[str, Any]:
     part: Any = readings.plant.components[unit.members[0]]
     with np.errstate(divide="ignore", invalid="ignore"):
         if unit.role == CHILLER:
-            found = {} if unit.guessed else _chiller(chiller_of(readings.plant, unit), unit.log)
+            found = _chiller(chiller_of(readings.plant, unit), unit.log)
         else:
             found = (_tower if unit.role == TOWER else _pump)(part, unit.log) if unit.role not in ("", COIL) else {}
     return {key: float(f"{value:.4g}") for key, value in found.items()}
@@ -34,7 +34,7 @@ def _centiles(log: Log, name: str, working: Any, per: Any = 1.0) -> np.ndarray |
 
 
 def _chiller(chiller: Chiller, log: Log) -> dict[str, float]:
-    running, found = log.need("running"), {}
+    running, found = log.need("running"), dict[str, float]()
     working, rated = (running > 0) & (log.need("cooling") > 0), chiller.rated_flow
     if (flow := _centiles(log, "flow", working, running)) is not None and flow[0] >= 0 and flow[2] > 0:
         if chiller.variable_flow:
@@ -62,8 +62,8 @@ def _chiller(chiller: Chiller, log: Log) -> dict[str, float]:
         found |= {"min_supply_temp": np.floor(supply[1] - 0.1)} if supply[1] < chiller.min_supply_temp - 0.01 else {}
         found |= {"max_supply_temp": np.ceil(supply[3] + 0.1)} if supply[3] > chiller.max_supply_temp + 0.01 else {}
         if "setpoint" in found:
-            limits = (found.get(key, getattr(chiller, key)) for key in ("min_supply_temp", "max_supply_temp"))
-            found["setpoint"] = np.clip(found["setpoint"], *limits)
+            low, high = (found.get(key, getattr(chiller, key)) for key in ("min_supply_temp", "max_supply_temp"))
+            found["setpoint"] = np.clip(found["setpoint"], low, high)
     return found
 
 

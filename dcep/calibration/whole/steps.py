@@ -11,11 +11,11 @@ import numpy as np
 from dcep.calibration.component import TRAINING_SHARE, fit_component
 from dcep.calibration.fit import Fit
 from dcep.calibration.log import Missing
+from dcep.calibration.operation.meters import CHILLER, COIL, TOWER, Unit
+from dcep.calibration.operation.plant_log import PlantLog, operation
+from dcep.calibration.operation.readings import Readings
 from dcep.calibration.problem import is_on
 from dcep.calibration.result import Calibration
-from dcep.calibration.whole.meters import CHILLER, COIL, TOWER, Unit
-from dcep.calibration.whole.operation import PlantLog, operation
-from dcep.calibration.whole.readings import Readings
 from dcep.calibration.whole.replay import drawn, hourly, replayed
 from dcep.calibration.whole.result import PlantCalibration
 from dcep.calibration.whole.sensors import sensor_faults
@@ -121,6 +121,7 @@ def _follow(readings: Readings, units: list[Unit]) -> None:
 def _needs(plant: Plant, unit: Unit, errors: Mapping[str, InputError]) -> str:
     """Why a unit's equations were not fitted, with all the columns that it lacks."""
     part: Any = plant.components[unit.members[0]]
+    needs: dict[str, tuple[str, ...]]
     if unit.role == CHILLER:
         needs = {"power": ("power", "supply_temp", "condenser_temp" if part.water_cooled else "dry_bulb")}
     elif unit.role == TOWER:

@@ -8,8 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 import dcep
-from dcep.calibration.whole import counts
-from dcep.calibration.whole.readings import Readings
+from dcep.calibration.operation import counts
+from dcep.calibration.operation.readings import Readings
 from dcep.calibration.whole.sensors import sensor_faults
 from dcep.cli import app
 from dcep.readers import read_table, read_times

@@ -8,20 +8,18 @@ import attrs
 import casadi as ca
 import numpy as np
 
-from dcep.calibration.log import Log
-from dcep.calibration.whole.meters import CHILLER, TOWER, Unit
-from dcep.calibration.whole.readings import Readings
-from dcep.calibration.whole.weather import implied_wet_bulb, when
+from dcep.calibration.operation.commands import as_inputs, logged_commands, logged_states
+from dcep.calibration.operation.grid import Grid
+from dcep.calibration.operation.readings import Readings
+from dcep.calibration.operation.weather import implied_wet_bulb, when
 from dcep.readers.tables.table import read_table
-from dcep.readers.times.series import Series, to_series
 from dcep.readers.times.timeline import read_times
-from dcep.readers.times.zones import UTC, parse_zone
 from dcep_assembly.description.faults import listing, owner
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
 from dcep_components.storage.tank import Tank
-from dcep_control.site.resampling import duration_text, regrid
-from dcep_control.site.scenario import DRY_BULB, LOAD, PRICE, WET_BULB, Scenario, check_step
+from dcep_control.site.resampling import duration_text
+from dcep_control.site.scenario import DRY_BULB, LOAD, PRICE, WET_BULB, Scenario
 
 FLAT_PRICE = 0.1
 _MAX_GAP = 12 * 3600
@@ -48,7 +46,7 @@ class PlantLog:
     def initial(self, step: int = 0) -> dict[str, float]:
         """The states that the log shows at a step, for `initial=`. The others are left to the plant's defaults."""
         seen = {name: float(values[step]) for name, values in self.states.items() if np.isfinite(values[step])}
-        state = {}
+        state: dict[str, float] = {}
         for name in self.plant.stores:
             if f"{name}.level" in seen and hasattr(self.plant.components[name], "start_level"):
                 filled = self.plant.replace({f"{name}.start_level": float(np.clip(seen[f"{name}.level"], 0, 1))})
@@ -70,18 +68,18 @@ def operation(readings: Readings) -> PlantLog:
     plant, whole, notes = readings.plant, readings.meters.whole, list[str]()
     with np.errstate(divide="ignore", invalid="ignore"):
         conditions = _conditions(readings, notes)
-        commands, states = _commands(readings), _states(readings)
+        commands, states = logged_commands(readings), logged_states(readings)
     power, metered, _ = readings.power()
     rows = conditions | commands | {f"state {name}": values for name, values in states.items()}
     rows |= {} if power is None else {_POWER: power}
-    grid = _Grid.of(readings, {name: values for name, values in rows.items() if np.isfinite(values).any()})
+    grid = Grid.of(readings, {name: values for name, values in rows.items() if np.isfinite(values).any()})
     for name in (LOAD, WET_BULB):
         if name not in grid.series.columns:
             raise InputError(f"{whole.table.path}: has no usable value of {name}. Check that column.")
 
     present = [name for name in conditions if name in grid.series.columns and name != _ESTIMATED]
     columns = {name: grid.bridged(name, held=name not in (WET_BULB, DRY_BULB)) for name in present}
-    applied = _applied(plant, {n: grid.bridged(n, held=True) for n in commands if n in grid.series.columns}, notes)
+    applied = as_inputs(plant, {n: grid.bridged(n, held=True) for n in commands if n in grid.series.columns}, notes)
     assumed = tuple(name for name in plant.inputs if name not in applied)
     applied = {name: applied.get(name, np.full(len(grid.starts), item.start)) for name, item in plant.inputs.items()}
     if assumed:
@@ -116,54 +114,6 @@ def longest_stretch(marked: np.ndarray) -> tuple[int, int]:
     return int(start), int(end - start)
 
 
-@attrs.frozen(eq=False)
-class _Grid:
-    """A log's rows, and the plant's steps over the same time."""
-
-    series: Series
-    starts: np.ndarray
-    step: float
-    clock: np.ndarray
-    offset: np.ndarray | None
-
-    @classmethod
-    def of(cls, readings: Readings, rows: Mapping[str, np.ndarray]) -> "_Grid":
-        times, step, as_filed = readings.times, readings.plant.step, np.argsort(readings.order)
-        zone = parse_zone(times.table.options.timezone) if times.table.options.timezone else None
-        series = to_series(times, {name: values[as_filed] for name, values in rows.items()}, zone)
-        check_step(step, series.ends[-1] - series.starts[0])
-        first = -(-series.starts[0] // 60) * 60
-        starts = np.arange(first, series.ends[-1] - int(step) + 1, int(step))
-        if not len(starts):
-            raise InputError(f"{series.path}: lasts less than a step of {duration_text(step)}. Give a longer log.")
-        zone = zone or series.zone
-        offset = (zone or UTC).offset_at(starts)
-        return cls(series, starts, step, (starts + offset).astype("datetime64[s]"), offset if zone else None)
-
-    def _means(self, values: np.ndarray) -> np.ndarray:
-        edges = np.column_stack([self.series.starts, self.series.ends]).ravel()
-        lasting = np.diff(edges) > 0
-        values = np.column_stack([values, np.zeros(len(values))]).ravel()[:-1]
-        return regrid(np.append(edges[:-1][lasting], edges[-1]), values[lasting], self.starts, self.step, held=True)
-
-    def measured(self, name: str) -> np.ndarray:
-        """Each step's mean; NaN where readings cover less than half of it."""
-        values = self.series.columns[name]
-        known = self._means(np.isfinite(values) * 1.0)
-        return self._means(np.nan_to_num(values)) / np.where(known > 0.499, known, np.nan)
-
-    def bridged(self, name: str, *, held: bool) -> np.ndarray:
-        """Each step's mean, with gaps held or interpolated."""
-        values = self.measured(name)
-        (known,) = np.nonzero(np.isfinite(values))
-        if not len(known):
-            return np.full(len(values), np.nanmean(self.series.columns[name]))
-        steps = np.arange(len(values))
-        if held:
-            return values[known[np.maximum(np.searchsorted(known, steps, "right") - 1, 0)]]
-        return np.interp(steps, known, values[known])
-
-
 def _conditions(readings: Readings, notes: list[str]) -> dict[str, np.ndarray]:
     """The scenario's columns in each row of the log."""
     plant, whole = readings.plant, readings.meters.whole
@@ -188,78 +138,6 @@ def _conditions(readings: Readings, notes: list[str]) -> dict[str, np.ndarray]:
         if column.header in wanted and column.header not in columns:
             columns[column.header] = whole.table.numbers(attrs.evolve(column, unit="1"), "1").values
     return columns
-
-
-def _commands(readings: Readings) -> dict[str, np.ndarray]:
-    """The inputs that the log shows or implies, in each of its rows."""
-    plant, commands = readings.plant, {}
-    for unit in readings.meters.units:
-        for name in plant.system.network.declarations[unit.members[0]].inputs:
-            quantity = name.partition(".")[2]
-            values = unit.log.find(quantity)
-            if values is None and (values := _implied(plant, unit, quantity)) is None:
-                continue
-            for place, member in enumerate(unit.members):
-                # Copies that the log counts together start one after another.
-                in_turn = np.ceil((values * len(unit.members) - place) / len(unit.members) - 1e-9)
-                commands[f"{member}.{quantity}"] = in_turn if plant.inputs[name].integer else values
-    return commands
-
-
-def _implied(plant: Plant, unit: Unit, quantity: str) -> np.ndarray | None:
-    """An input that has no column, from what it did."""
-    log: Log = unit.log
-    part: Any = plant.components[unit.members[0]]
-    if unit.role == CHILLER and quantity == "setpoint" and (supply := log.find("supply_temp")) is not None:
-        working = (log.need("running") > 0) & (log.need("cooling") > 0)
-        return np.where(working, np.clip(supply, part.min_supply_temp, part.max_supply_temp), np.nan)
-    if unit.role == TOWER and quantity in ("fan_speed", "air_flow"):
-        fan, cells = plant.inputs[f"{unit.members[0]}.{quantity}"], log.find("running")
-        if (speed := log.find("fan_speed")) is not None:
-            return speed * fan.upper
-        if (power := log.find("power")) is not None:
-            settings = np.linspace(fan.lower, fan.upper, 51)
-            curve = [float(part.power(each, *([] if cells is None else [1]))) for each in settings]
-            log.notes.append(f"The log has no {quantity}, so that is taken from the fans' power and the plant file.")
-            return np.interp(power / (1 if cells is None else np.maximum(cells, 1e-9)), curve, settings)
-    if unit.role.endswith("pump") and quantity == "running" and (flow := log.find("flow")) is not None:
-        return np.where(np.isnan(flow), np.nan, flow > 0)
-    level = log.find("level") if quantity == "flow" and isinstance(part, Tank) else None
-    if level is not None and log.clock is not None:
-        log.notes.append("The log has no flow for it, so that is taken from the changes in its level.")
-        seconds = np.diff(log.clock).astype(float)
-        return np.append(np.diff(level) * part.size / np.where(seconds > 0, seconds, np.nan), np.nan)
-    return None
-
-
-def _applied(plant: Plant, commands: dict[str, np.ndarray], notes: list[str]) -> dict[str, np.ndarray]:
-    """Commands as the plant takes them. A machine that ran for part of a step carried its load, so it counts."""
-    whole = {n: np.ceil(values - 1e-6) + 0.0 for n, values in commands.items() if plant.inputs[n].integer}
-    for name, values in (commands | whole).items():
-        item, slack = plant.inputs[name], 0.01 * (plant.inputs[name].upper - plant.inputs[name].lower)
-        if beyond := int(((values > item.upper + slack) | (values < item.lower - slack)).sum()):
-            notes.append(
-                f"In {beyond:,} steps {name} is outside {item.lower:g} to {item.upper:g}, and is held to that."
-            )
-        commands[name] = np.clip(values, item.lower, item.upper)
-    return commands
-
-
-def _states(readings: Readings) -> dict[str, np.ndarray]:
-    """A chiller's `condenser_temp` is the water that enters it to a sensor, but the water that leaves it as a state."""
-    plant, states = readings.plant, {}
-    for unit in readings.meters.units:
-        log, first = unit.log, unit.members[0]
-        names = [name.partition(".")[2] for name in plant.system.network.declarations[first].states]
-        for name in dict.fromkeys([*names, *(["level"] if first in plant.stores else [])]):
-            if log.prefix and log.table.named(log.prefix + name) and not log.chosen(name):
-                values = log.of_run(name)
-            else:
-                values = log.find(
-                    "condenser_leaving_temp" if (unit.role, name) == (CHILLER, "condenser_temp") else name
-                )
-            states |= {} if values is None else {f"{member}.{name}": values for member in unit.members}
-    return states
 
 
 def _less_gains(

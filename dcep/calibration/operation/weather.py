@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dcep.calibration.log import Log, Missing
+from dcep.calibration.operation.meters import TOWER, Meters
 from dcep.calibration.problem import evaluator
 from dcep.calibration.screening import repeats
 from dcep.calibration.towers import tower_heat
-from dcep.calibration.whole.meters import TOWER, Meters
 from dcep.readers.sources.quantities import Reading
 from dcep.readers.sources.weather import read_weather
 from dcep.readers.times.timeline import Times

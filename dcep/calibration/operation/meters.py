@@ -32,6 +32,7 @@ PLANT = {name: quantity for name, quantity in vocabulary.CHILLER.items() if name
     "price": Quantity(PER_KWH, (r"^price\b",)),
 }
 _OWN = ("power", "speed", "fan_speed", "air_flow", "running", "heat_rejected")  # never the plant's, whatever the header
+_STATUS_WORDS = ("", "status", "on", "run", "runstatus")
 
 Offers = dict[str, list[Column]]
 
@@ -44,7 +45,6 @@ class Unit:
     members: tuple[str, ...]
     role: str  # empty for equipment that has no fit
     log: Log
-    guessed: bool = False  # whether nothing shows when it ran
     metered: bool = True  # whether any power in its log is from a meter of its own
 
 
@@ -93,7 +93,7 @@ def deal(plant: Plant, table: Table, clock: np.ndarray, held_out: int) -> Meters
     units = []
     for name in names:
         members = tuple(plant.layout.members(name))
-        offered = _by_name(name, quantities[name], [column for column in free if owners[column] == name])
+        offered = _by_name(name, quantities[name], [column for column in free if owners[column] == name], table)
         units.append(Unit(name, members, roles.get(members[0], ""), log(name, quantities[name], offered)))
     offered_already = {c.position for unit in units for found in (unit.log.offered or {}).values() for c in found}
     rest = [c for c in free if c.position not in offered_already and not _is_variable(c, plant)]
@@ -216,13 +216,13 @@ def _originals(found: list[Column], columns: list[Column]) -> list[Column]:
     return [column for column in columns if column.position in {each.position for each in found}]
 
 
-def _by_name(name: str, quantities: dict[str, Quantity], columns: list[Column]) -> Offers:
+def _by_name(name: str, quantities: dict[str, Quantity], columns: list[Column], table: Table) -> Offers:
     """From headers such as 'small.power' or 'Condenser pump speed (Hz)'."""
     spelt = [_spelt(column, name) for column in columns]
     offers = {quantity: _originals(candidates(quantity, quantities, spelt), columns) for quantity in quantities}
     if "running" in quantities and not offers["running"]:
         offers["running"] = _originals(
-            [c for c in spelt if key(c.name) in ("status", "on", "run", "runstatus")], columns
+            [c for c in spelt if key(c.name) in _STATUS_WORDS and _is_switch(c, table)], columns
         )
     for quantity, found in offers.items():
         # The end of a variable's own name is no unit, whatever it looks like.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from dcep.calibration.chillers import balanced_flow
+from dcep.calibration.operation import counts
+from dcep.calibration.operation.chilled import chiller_of
+from dcep.calibration.operation.meters import CHILLER, CONDENSER, TOWER, Meters, Unit
 from dcep.calibration.problem import evaluator, is_on
-from dcep.calibration.whole import counts
-from dcep.calibration.whole.chilled import chiller_of
-from dcep.calibration.whole.meters import CHILLER, CONDENSER, TOWER, Meters, Unit
 from dcep_assembly.plant import Plant
 from dcep_components.base.water import OVERFLOW
 from dcep_components.towers.cooling_tower import CoolingTower
@@ -27,29 +27,28 @@ def complete_condensers(plant: Plant, meters: Meters) -> None:
         if passage in circuit_of:
             circuits.setdefault(circuit_of[passage], []).append(unit)
     for units in circuits.values():
-        chillers, pumps, towers = (
-            [unit for unit in units if unit.role == role] for role in (CHILLER, CONDENSER, TOWER)
-        )
-        pumps = [unit for unit in pumps if f"{unit.members[0]}.flow" in plant.inputs]
-        heats = {unit.name: _heat(plant, unit) for unit in chillers}
-        claims = {
-            unit.name: unit.log.need("running") * chiller_of(plant, unit).rated_condenser_flow for unit in chillers
-        }
-        design = total(chillers, lambda unit, claims=claims: claims[unit.name])  # type: ignore[misc]
-        if design is None:
-            continue
-        flow, source = _flow(plant, meters, (chillers, pumps, towers), heats, design, len(circuits) == 1)
-        _deal(flow, source, chillers, _FLOW, claims)
-        _deal(flow, source, pumps, "flow", {unit.name: _claim(plant, meters, unit) for unit in pumps})
-        sizes = {unit.name: np.float64(_part(plant, unit).design_flow) for unit in towers}
-        rated = total(towers, lambda unit, sizes=sizes: sizes[unit.name])  # type: ignore[misc]
-        for unit in towers:
-            unit.log.borrow("supply_temp", chillers[0].log if len(chillers) == 1 else meters.whole, "condenser_temp")
-            _fans(plant, meters, unit, flow * sizes[unit.name] / rated)
-        sizes = {unit.name: sizes[unit.name] * _opening(plant, unit) for unit in towers}
-        _deal(flow, source, towers, "flow", sizes)
-        heat = total(chillers, lambda unit, heats=heats: heats[unit.name])  # type: ignore[misc]
-        _deal(heat, "the chillers' cooling and power", towers, "heat_rejected", sizes)
+        _complete_circuit(plant, meters, units, len(circuits) == 1)
+
+
+def _complete_circuit(plant: Plant, meters: Meters, units: list[Unit], is_only: bool) -> None:
+    chillers, pumps, towers = ([unit for unit in units if unit.role == role] for role in (CHILLER, CONDENSER, TOWER))
+    if not chillers:
+        return
+    pumps = [unit for unit in pumps if f"{unit.members[0]}.flow" in plant.inputs]
+    heats = {unit.name: _heat(plant, unit) for unit in chillers}
+    claims = {unit.name: unit.log.need("running") * chiller_of(plant, unit).rated_condenser_flow for unit in chillers}
+    design = total(chillers, lambda unit: claims[unit.name])
+    flow, source = _flow(plant, meters, (chillers, pumps, towers), heats, design, is_only)
+    _deal(flow, source, chillers, _FLOW, claims)
+    _deal(flow, source, pumps, "flow", {unit.name: _claim(plant, meters, unit) for unit in pumps})
+    sizes = {unit.name: _part(plant, unit).design_flow for unit in towers}
+    for unit in towers:
+        unit.log.borrow("supply_temp", chillers[0].log if len(chillers) == 1 else meters.whole, "condenser_temp")
+        _fans(plant, meters, unit, flow * sizes[unit.name] / total(towers, lambda each: sizes[each.name]))
+    wetted = {unit.name: sizes[unit.name] * _opening(plant, unit) for unit in towers}
+    _deal(flow, source, towers, "flow", wetted)
+    heat = total(chillers, lambda unit: heats[unit.name])
+    _deal(heat, "the chillers' cooling and power", towers, "heat_rejected", wetted)
 
 
 def total(units: list[Unit], value: Callable[[Unit], Any]) -> Any:
@@ -96,6 +95,10 @@ def _deal(values: np.ndarray, source: str, units: list[Unit], name: str, claims:
             unit.log.derive(name, values * share, source if alone else f"its share of {source}")
 
 
+def _metered(units: list[Unit], name: str) -> np.ndarray | None:
+    return total(units, lambda unit: unit.log.find(name))
+
+
 def _flow(
     plant: Plant,
     meters: Meters,
@@ -107,7 +110,7 @@ def _flow(
     """A circuit's flow and its source: a meter, the pumps' speed, the heat balance, or at worst the design flow."""
     chillers, pumps, towers = units
     for group, name in ((pumps, "flow"), (chillers, _FLOW), (towers, "flow")):
-        if (flow := total(group, lambda unit, name=name: unit.log.find(name))) is not None:  # type: ignore[misc]
+        if (flow := _metered(group, name)) is not None:
             return flow, " + ".join(unit.log.sources[name] for unit in group)
     if is_only and (flow := meters.whole.find(_FLOW)) is not None:
         return flow, meters.whole.sources[_FLOW]
@@ -125,8 +128,6 @@ def _flow(
         source = " + ".join(unit.log.sources["speed"] for unit in pumps)
         if balance is not None and (both := meters.whole.training & (balance > 0) & is_on(nominal)).any():
             scale = float(np.median(balance[both] / nominal[both]))
-            meters.whole.derive("balanced_flow", balance, "the condensers' heat balance")
-            meters.whole.derive("pumped_flow", scale * nominal, source)
             if not 0.8 < scale < 1.25:
                 notes.append(
                     f"By the heat balance, {pumps[0].name} gives {scale:.0%} of its design flow at full speed."

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 from dcep.calibration.log import time_order
-from dcep.calibration.whole.chilled import chilled_flow, chiller_of, complete_chillers
-from dcep.calibration.whole.condensing import complete_condensers, full_flow, total
-from dcep.calibration.whole.meters import CHILLER, COIL, CONDENSER, PRIMARY, SECONDARY, Meters, deal
-from dcep.calibration.whole.weather import complete_weather
+from dcep.calibration.operation.chilled import chilled_flow, chiller_of, complete_chillers
+from dcep.calibration.operation.condensing import complete_condensers, full_flow, total
+from dcep.calibration.operation.meters import CHILLER, COIL, CONDENSER, PRIMARY, SECONDARY, Meters, deal
+from dcep.calibration.operation.weather import complete_weather
 from dcep.readers.times.timeline import Times
 from dcep_assembly.equations.loads import load_shares
 from dcep_assembly.plant import Plant

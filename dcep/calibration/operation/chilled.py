@@ -4,9 +4,9 @@ import numpy as np
 
 from dcep.calibration.chillers import balanced_flow, logged_cooling, read_run
 from dcep.calibration.log import Log, Missing
+from dcep.calibration.operation import counts
+from dcep.calibration.operation.meters import CHILLER, CONDENSER, PRIMARY, Meters, Unit
 from dcep.calibration.problem import is_on
-from dcep.calibration.whole import counts
-from dcep.calibration.whole.meters import CHILLER, CONDENSER, PRIMARY, Meters, Unit
 from dcep_assembly.description.faults import owner
 from dcep_assembly.plant import Plant
 from dcep_components.chillers.chiller import Chiller
@@ -28,7 +28,7 @@ def complete_chillers(plant: Plant, meters: Meters) -> None:
     own = {unit.name: _cooling(unit.log) for unit in units}
     total = _cooling(whole)
     if units and all(values is not None for values in own.values()):
-        summed = np.sum([own[unit.name] * np.float64(len(unit.members)) for unit in units], axis=0)
+        summed = np.sum([unit.log.need("cooling") * len(unit.members) for unit in units], axis=0)
         total = summed if total is None else total
         whole.derive("cooling", total, whole.sources.get("cooling", "the chillers' own cooling"))
     elif total is None and (total := whole.find("load")) is not None:
@@ -149,12 +149,10 @@ def _stage_the_rest(plant: Plant, units: list[Unit], total: np.ndarray) -> None:
         running = np.clip(np.ceil(left / chiller.capacity), 0, chiller.count * copies)
         left = left - running * chiller.capacity
         unit.log.derive("running", running / copies, "the load")
-        unit.log.notes.append(f"The log does not say when it ran, so it is staged on the load. {_ask(unit, 'running')}")
-        unit.guessed = True
-
-
-def _ask(unit: Unit, quantity: str) -> str:
-    return f"Give --column {unit.name}.{quantity}=HEADER if you can."
+        unit.log.notes.append(
+            "The log does not say when it ran, so it is staged on the load. If other machines really ran then, its "
+            f"fit is theirs. Give --column {unit.name}.running=HEADER if you can."
+        )
 
 
 def _keep_enabled(plant: Plant, meters: Meters, units: list[Unit]) -> None:
@@ -192,7 +190,7 @@ def _share(plant: Plant, meters: Meters, units: list[Unit], total: np.ndarray) -
             log.sensors |= {"cooling": whole.sensors["cooling"]} if "cooling" in whole.sensors else {}
         if flow is not None and log.find("flow") is None:
             log.derive("flow", flow * portion(unit, everyone), whose + whole.sources["flow"])
-        if power is not None and log.find("power") is None and not any(each.guessed for each in everyone):
+        if power is not None and log.find("power") is None:
             share = portion(unit, everyone) * len(unit.members)
             alone = np.where(share > 0.999, power / len(unit.members), np.where(share > 0, np.nan, 0))
             log.derive("power", alone, f"{meters.shared[CHILLER].sources['power']}, while it runs alone")
