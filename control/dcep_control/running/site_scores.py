@@ -40,13 +40,15 @@ def site_warnings(run: Record) -> Iterator[str]:
         remedy = "" if EXPORT_PRICE in columns else f" Give {EXPORT_PRICE} if exports are paid for."
         yield f"The meter exported in {_steps(run, exporting)}, {earned}.{remedy}"
     yield from _outages(run)
+    if run.misses and run.provenance.get("rule_based"):
+        yield "It follows rules, which do not look at caps or reserves."
     for name, short in run.shortfalls.items():
         if short.any():
             asked = np.isfinite(columns[name]) if name == MAX_POWER else columns[name] > 0
             when = f"in {np.count_nonzero(short):,} of its {asked.sum():,} steps, first at {_first(run, short > 0)}"
             if name == MAX_POWER:
                 size = f"{short.max():,.1f} kW and by {short.sum() * run.scenario.step / 3600:,.0f} kWh in all"
-                yield f"The power cap {name} was exceeded {when}, by up to {size}. Load comes before a cap."
+                yield f"The power cap {name} was exceeded {when}, by up to {size}."
             else:
                 yield f"The reserve {name} was missed {when}, by up to {short.max():.2%} of the store."
 
