@@ -112,13 +112,13 @@ class Rules(Situation):
         return running, stored + freezing / self.heat_per_kg - melted, duty
 
     def valve_openings(self, coils: Sequence[str]) -> list[Expr]:
-        """How far some coils' valves must be open, from 0 to 1."""
+        """How far some coils' valves must be open: 1 is fully, or at the design flow where there are no pressures."""
         command, declared = self._command(), []
         command.steer([self._coil_wants()])
         for name in coils:
             model = self.roles.network.declarations[name]
             opening = model.outputs.get(f"{name}.valve_opening")
-            declared.append(opening.symbol if opening else model.throttles[0].wanted / model.throttles[0].most)
+            declared.append(opening.symbol if opening else model.throttles[0].wanted / self.roles.coils[name].rated_flow)
         return command.evaluate(declared)
 
     def fixed_flow(self, running: Mapping[str, Expr]) -> Expr:

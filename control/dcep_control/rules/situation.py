@@ -58,6 +58,12 @@ class Situation:
             else unit.setpoint
             for name, unit in roles.chillers.items()
         }
+        for train in roles.trains:  # one whose successors are out makes the supply itself, if it can be told to
+            for place, name in enumerate(train[:-1]):
+                if roles.chillers[name].settable_setpoint:
+                    is_last = sum(self.bounds[f"{later}.running"][1] for later in train[place + 1 :]) == 0
+                    supply = clip(self.setpoints[train[-1]], *self.bounds[f"{name}.setpoint"])
+                    self.setpoints[name] = ca.if_else(is_last, supply, self.setpoints[name])
         designed = [coil.design_supply_temp for coil in roles.coils.values()]
         self.supply_temp = reduce(ca.fmin, self.setpoints.values() or designed)
 

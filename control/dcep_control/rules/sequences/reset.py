@@ -53,7 +53,9 @@ class PlantReset:
         requests = max(self._asking.sum() - self._ignored, 0) + 2 * (bool(self._span) and headroom < _TIGHT)
         self._waited += self._step
         intervals, self._waited = divmod(self._waited, _INTERVAL) if self._waited > 0 else (0, self._waited)
-        if (openings > _WIDE_OPEN).any():  # the next thing would be a warm building
+        if headroom < 0:
+            self._signal = 1.0
+        elif (openings > _WIDE_OPEN).any():  # the next thing would be a warm building
             self._signal = min(self._signal + 0.25, 1.0)
         elif since_staging >= _FREEZE:
             self._signal += intervals * (min(_RESPONSE * requests, _MOST_RESPONSE) - _TRIM)
