@@ -36,7 +36,7 @@ MEMBERS = {
     dcep.Scenario: "from_frame to_frame with_columns resample save clock step columns name synthetic notes",
     dcep.Run: "name plant scenario columns summary ledger to_frame violations repairs events repair_causes misses",
     dcep.Results: "__init__ summary save",
-    dcep.Controller: "name events train reset decide sees_future optimises_demand",
+    dcep.Controller: "name events train reset decide sees_future optimises_demand other_inputs_from",
     dcep.Context: "plant tariff forecast seed progress",
     dcep.Observation: "index time week_seconds load wet_bulb price last_power state state_vector disturbance_vector"
     " columns last_outputs",

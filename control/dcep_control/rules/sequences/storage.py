@@ -76,9 +76,10 @@ class StoreRule:
             return self._make_ice(timetable, seconds, now, installed, most_in)
         self._is_making = False
         if mode == CHARGE:
+            if timetable.levels:  # up to the load that full stores will hold the chillers at
+                most_in = min(max(self._level(seconds, now, now.stock + now.room, np.ones(24, bool)), 0), most_in)
             steady = min(now.room / max(left, self._step), most_in)
-            most = min(1.25 * steady, most_in) if timetable.levels else most_in
-            return Wish(CHARGE, 0.8 * steady * (left > _LAST_START), steady, most)
+            return Wish(CHARGE, 0.8 * steady * (left > _LAST_START), steady, most_in)
         if mode == REST and (timetable.discharge_is_given or not timetable.levels):
             return Wish(REST, 0.0, 0.0, 0.0)
 

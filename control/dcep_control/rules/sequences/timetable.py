@@ -14,6 +14,7 @@ WEEKDAY, WEEKEND = 0, 1
 USUAL_CHARGE, USUAL_DISCHARGE = "22:00-06:00", "12:00-18:00"
 _LOOK_AHEAD = 16 * 60  # minutes; hours further off belong to another cycle
 _ONE_BLOCK = 0.9  # one block of hours is preferred to several while it earns this share of what they do
+_LEAST_GAP = 3  # hours between two blocks; a shorter gap is the noise in a few weeks' prices
 _TYPICAL_PEAK_KW = 1000.0
 
 
@@ -111,11 +112,13 @@ def cheap_and_dear(prices: np.ndarray, sizes: Sizes) -> tuple[np.ndarray, np.nda
 
 
 def _highest(gains: np.ndarray, count: int) -> np.ndarray:
-    """The hours that gain most, with any that equal them; in one block unless that loses much."""
+    """The hours that gain most, with any that equal them; in one block, unless two clear ones gain much more."""
     ranked = np.sort(gains)[-count:]
     best = gains >= ranked[0] - 1e-9
     if best.sum() > count:
         return best
     blocks = (np.arange(24)[:, None] + np.arange(count)) % 24
     block = blocks[gains[blocks].sum(axis=1).argmax()]
-    return np.isin(np.arange(24), block) if gains[block].sum() >= _ONE_BLOCK * ranked.sum() else best
+    gaps = np.diff(np.flatnonzero(np.tile(best, 2))[: count + 1]) - 1
+    is_ragged = ((gaps > 0) & (gaps < _LEAST_GAP)).any() or np.count_nonzero(gaps) > 2
+    return np.isin(np.arange(24), block) if is_ragged or gains[block].sum() >= _ONE_BLOCK * ranked.sum() else best
