@@ -118,7 +118,9 @@ class Rules(Situation):
         for name in coils:
             model = self.roles.network.declarations[name]
             opening = model.outputs.get(f"{name}.valve_opening")
-            declared.append(opening.symbol if opening else model.throttles[0].wanted / self.roles.coils[name].rated_flow)
+            declared.append(
+                opening.symbol if opening else model.throttles[0].wanted / self.roles.coils[name].rated_flow
+            )
         return command.evaluate(declared)
 
     def fixed_flow(self, running: Mapping[str, Expr]) -> Expr:

@@ -38,7 +38,7 @@ def test_check_describes_a_plant_and_draws_it(command):
 
 
 def test_check_reports_the_baseline_table_with_the_other_faults(command):
-    text = plant_path("paper").read_text().replace("count = 7", "cuont = 7") + "\n[baseline]\ntower_tmep = 3\n"
+    text = plant_path("paper").read_text().replace("count = 7", "cuont = 7") + "tower_tmep = 3\n"
     Path("plant.toml").write_text(text)
     lines = command("check plant.toml", 2).splitlines()
     assert [line.split(": ")[2] for line in lines] == ["chillers.cuont", "baseline.tower_tmep"]
