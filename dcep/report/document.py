@@ -8,6 +8,7 @@ import numpy as np
 from dcep.comparison import Comparison
 from dcep.report.accounts import ledger, spending
 from dcep.report.drawing import schematic
+from dcep.report.network import network
 from dcep.report.page import INK, colours, figure, label, page, paragraph, section, table, warnings_box
 from dcep.report.timeline import timeline
 from dcep.report.verdict import answer, doubts
@@ -37,6 +38,7 @@ def render(results: Comparison) -> str:
         warnings_box(doubts(results)),
         section("The plant", schematic(first.plant)),
         section("How it ran", timeline(results, palette)),
+        section("The network", network(results, palette)),
         section("Where the energy and the money went", spending(results, palette)),
         section("Energy ledger", ledger(results, palette)),
         section("Learning", _learning(results, palette)),
