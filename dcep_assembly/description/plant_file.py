@@ -10,7 +10,8 @@ from typing import Any
 
 import attrs
 
-from dcep_assembly.description.connections import read_connections
+from dcep_assembly.description import component_table
+from dcep_assembly.description.connections import Nodes, read_connections
 from dcep_assembly.description.covered import read_covered
 from dcep_assembly.description.faults import MOST_SHOWN, Fault, Key, PlantError, Source
 from dcep_assembly.description.layout import FORMAT, MAX_COMPONENTS, Layout, Settings, build
@@ -56,20 +57,24 @@ def read_layout(plant: str | Path) -> tuple[Layout, list[Fault]]:
     tables = _component_tables(document, source, faults)
     components: dict[str, Any] = {}
     groups = {}
+    nodes: Nodes = {}
     for name in tables:
-        copies = _read_component(name, tables, path.parent, faults)
+        copies = _read_component(name, tables, path.parent, nodes, faults)
+        if len(components) + len(copies) > MAX_COMPONENTS:
+            message = f"takes the plant over the limit of {MAX_COMPONENTS:,} components. Merge or remove some."
+            raise PlantError(source, [*faults, Fault(("components", name), message)])
         if name not in copies:
             groups[name] = tuple(copies)
             originals |= dict.fromkeys(copies, name)
             message = f"a copy of '{name}' has this name too. Rename one."
-            faults += [Fault(("components", copy), message) for copy in copies if copy in tables]
+            faults += [Fault(("components", copy), message) for copy in copies if copy in tables or copy in components]
         components |= copies
         if len(faults) > 10 * MOST_SHOWN:
             raise PlantError(source, _without_echoes(faults, tables))
     faults = _without_echoes(faults, tables)
     baseline, schedule = (_rule_table(document, heading, faults) for heading in ("baseline", "schedule"))
     layout = Layout(components, [], settings, baseline, groups, path.stem, source, read_covered(document, faults))
-    connections = read_connections(document.get("connections"), layout, lines, faults)
+    connections = read_connections(document.get("connections"), layout, nodes, lines, faults)
     return attrs.evolve(layout, connections=connections, schedule=schedule), faults
 
 
@@ -125,7 +130,9 @@ def _copies(table: Any) -> int:
     return copies if type(copies) is int and copies > 0 else 0
 
 
-def _read_component(name: str, tables: dict[str, Any], folder: Path, faults: list[Fault]) -> dict[str, Any]:
+def _read_component(
+    name: str, tables: dict[str, Any], folder: Path, nodes: Nodes, faults: list[Fault]
+) -> dict[str, Any]:
     """The component, or each of its copies, by name. One that cannot be built is None."""
     place, table = ("components", name), tables[name]
     if not isinstance(table, dict):
@@ -135,6 +142,8 @@ def _read_component(name: str, tables: dict[str, Any], folder: Path, faults: lis
     each = _each(table, place, faults)
     inherited = _inherit(name, tables, faults)
     kind = None if inherited is None else _kind(inherited, place, faults)
+    if "csv" in table and (kind is None or "csv" not in attrs.fields_dict(kind)):
+        return _read_rows(name, table, inherited or {}, kind, folder, nodes, faults)
     if each is None or inherited is None or kind is None:
         return dict.fromkeys(names)
     built: dict[str, Any] = {}  # copies with the same values are one object
@@ -147,6 +156,40 @@ def _read_component(name: str, tables: dict[str, Any], folder: Path, faults: lis
             found |= dict.fromkeys(new)
         components[copy] = built.get(signature)
     faults += [Fault((*place, "each", f.key[-1]), f.message) if f.key[2:] and f.key[2] in each else f for f in found]
+    return components
+
+
+def _read_rows(
+    name: str,
+    table: dict[str, Any],
+    inherited: dict[str, Any],
+    kind: Any,
+    folder: Path,
+    nodes: Nodes,
+    faults: list[Fault],
+) -> dict[str, Any]:
+    """A component for each row of a CSV file. Adds their ports to `nodes`."""
+    place, shared = ("components", name), _without(inherited, _COMPONENT_KEYS + component_table.KEYS)
+    try:
+        rows = component_table.read_rows(name, table, attrs.fields_dict(kind), folder) if kind else []
+    except InputError as error:
+        faults.append(Fault((*place, "csv"), str(error)))
+        rows = []
+    if not rows:
+        nodes[""] = []  # its nodes are not known
+        return {name: None}
+    components, found = {}, dict[Fault, None]()
+    for row in rows:
+        new = [Fault(place, f"two rows are named '{row.name}'. Rename one.")] if row.name in components else []
+        if row.name == name:
+            new.append(Fault(place, "the row has the name of its whole table. Rename one."))
+        components[row.name] = _build(kind, shared | dict(row.values), folder, place, new)
+        for fault in new if len(found) <= MOST_SHOWN else ():
+            is_shared = fault.key[-1] in shared and fault.key[-1] not in row.values
+            found[fault if is_shared else Fault(fault.key, f"{row.place}: {fault.message}")] = None
+        for node, port in ((row.inlet, "inlet"), (row.outlet, "outlet")):
+            nodes.setdefault(node, []).append((f"{row.name}.{port}", row.place))
+    faults += found
     return components
 
 
