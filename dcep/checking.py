@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+from dcep.duty import duty_doubts
 from dcep_assembly.description.faults import PlantError, listing
 from dcep_assembly.description.plant_file import read_layout
+from dcep_assembly.equations.hydraulics.meshes import Mesh
 from dcep_assembly.plant import Plant, assembled
 from dcep_components.base.fluids import WATER
 from dcep_components.chillers.chiller import Chiller
@@ -25,8 +27,8 @@ def checked_plant(source: str | Path) -> tuple[Plant, list[str]]:
     try:
         Roles(plant, rule_settings(plant).order)
     except UnsuitablePlantError as error:
-        return plant, [*plant.warnings, str(error)]
-    return plant, [*plant.warnings, *layout_doubts(plant)]
+        return plant, [*plant.warnings, *duty_doubts(plant), str(error)]
+    return plant, [*plant.warnings, *duty_doubts(plant), *layout_doubts(plant)]
 
 
 def describe(plant: Plant) -> dict[str, list[tuple[str, ...]]]:
@@ -53,6 +55,7 @@ def describe(plant: Plant) -> dict[str, list[tuple[str, ...]]]:
         **({"Further columns that it reads": signals} if (signals := _signals(plant)) else {}),
         "How the step is solved": [
             ("flows and temperatures", f"{methods['formula']} formulas, {methods['linear']} linear blocks"),
+            *(("flows by Newton's method", _loops(mesh)) for mesh in system.hydraulics.meshes),
             *([("implicit equations", f"{implicit} blocks by IPOPT")] if implicit else []),
             *((f"projection by {method}", listing(names)) for method, names in freedoms.items()),
         ],
@@ -66,6 +69,11 @@ def _circuits(plant: Plant) -> list[tuple[str, ...]]:
         (f"{number + 1}", listing(names, 30) + (f"; on {fluids[number].name}" if number in fluids else ""))
         for number, names in enumerate(network.circuits())
     ]
+
+
+def _loops(mesh: Mesh) -> str:
+    valves = sum(1 for link in mesh.links if link.valve)
+    return f"{len(mesh.chords()) - valves} loop(s) and {valves} valve(s), among {len(mesh.links)} passages"
 
 
 def _signals(plant: Plant) -> list[tuple[str, ...]]:
