@@ -96,6 +96,9 @@ def step_function(system: System, outputs: Expr, input_excesses: Expr, solver: s
     arguments = [kind.sym(name, symbol.numel()) for name, symbol in zip("xuw", system.symbols, strict=True)]
     if system.substeps == 1:
         state, means, worst = substep(*arguments)
+    elif system.hydraulics.circuits and is_formula:
+        prelude, rest = _hoisted(substep, system.symbols, [system.states[name].symbol for name in sampled])
+        state, means, worst = _repeat(rest, system.substeps, [*arguments, prelude(*arguments)], ca.SX)
     else:
         state, means, worst = _repeat(substep, system.substeps, arguments, ca.SX if is_formula else ca.MX)
     if sampled:
@@ -107,6 +110,15 @@ def step_function(system: System, outputs: Expr, input_excesses: Expr, solver: s
     results = [state, ca.vertcat(means, violation), excess]
     names = ["state", "input", "disturbance"], ["next_state", "outputs", "excess"]
     return ca.Function("step", arguments, results, *names, {"cse": kind is ca.SX})
+
+
+def _hoisted(substep: ca.Function, symbols: list[Expr], sampled: list[Expr]) -> tuple[ca.Function, ca.Function]:
+    """(what holds for the whole step, the rest given that), so that pressures are solved for once in a step."""
+    results = substep(*symbols)
+    rest, given, values = ca.extract_parametric(ca.vertcat(*results), ca.vertcat(*sampled, *symbols[1:]))
+    parts = ca.vertsplit(rest, np.cumsum([0, *(result.numel() for result in results)]).tolist())
+    given, values = (ca.vertcat(ca.SX(0, 1), *items) for items in (given, values))
+    return ca.Function("prelude", symbols, [values]), ca.Function("rest", [*symbols, given], parts)
 
 
 def _largest(count: int) -> ca.Function:
