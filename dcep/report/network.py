@@ -88,9 +88,9 @@ def _profiles(
         return ""
     axes = {"xaxis": {"title": {"text": "metres of pipe from the plant"}}, "yaxis": {"title": {"text": "kPa, gauge"}}}
     caption = (
-        "Out along the supply (upper line) and back along the return, heights included. Each controller is shown at its "
-        "greatest flow, among the steps in which it starved a building if there are any, and for the building that "
-        "then had the least pressure across it."
+        "Out along the supply (upper line) and back along the return, heights included. Each controller is shown at "
+        "its greatest flow, among the steps in which it starved a building if there are any, and for the building "
+        "that then had the least pressure across it."
     )
     chart = figure({"data": traces, "layout": axes | {"showlegend": True}})
     return subheading("Pressure on the way to the worst building") + paragraph(caption, "note") + chart
