@@ -60,6 +60,11 @@ class Coil(Component):
         widening = min(growth * self.design_delta_t, 1) * ca.fmax(-warmer, 0)
         return self.design_delta_t * ca.exp(-growth * clip(warmer, 0, 30)) + widening
 
+    def starved_output(self, supplied: Expr) -> Expr:
+        """The share of its load that it meets on a share of the water that it wants. A trickle leaves at `air_temp`."""
+        effectiveness = min(self.design_delta_t / max(self.air_temp - self.design_supply_temp, 1e-9), 1)
+        return supplied / (supplied + effectiveness * (1 - supplied))
+
     def declare(self, model: Declaration) -> None:
         most_flow = self.max_flow_ratio * self.rated_flow
         water = model.passage(
@@ -81,6 +86,8 @@ class Coil(Component):
         if self.max_delivered_temp is not None:
             model.alarm("max_delivered_temp", water.inlet_temp <= self.max_delivered_temp, when=load > 0)
         most = load * (water.flow > NO_FLOW)
+        if self.valve and self.pressure_drop is not None:
+            most *= self.starved_output(model.throttles[-1].supplied)
         if self.capacity is not None:
             warmth = (self.air_temp - water.inlet_temp) / (self.air_temp - self.design_supply_temp)
             most = clip(self.capacity * warmth, 0, most)

@@ -66,6 +66,9 @@ def _solve(network: Network, mesh: Mesh, share_of: dict[str, tuple[Expr, Expr]],
     for link in mesh.links:
         if link in valves:
             valve, share = valves[link]
+            if not link.water.pressure.has_law:
+                cause = "needs no pressure to pass its water, so its pumps' power and its starving are understated."
+                found.doubts.append(component_fault(link.name, f"{cause} Give it a pressure_drop."))
             left = ca.SX.sym(f"{link.name}:left")
             flow, most = solution.flows[link], wanted[link]
             found.definitions.append((left, ca.if_else(most > NO_FLOW, flow / ca.fmax(most, NO_FLOW), 1)))
