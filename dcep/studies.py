@@ -162,7 +162,8 @@ def compare(
             caveats += leak.get("caveats", [])
             runs.append(attrs.evolve(run, provenance={**run.provenance, **leak, "caveats": caveats}))
         except UnsuitablePlantError as error:
-            if wanted is not None or not runs:
+            is_yardstick = controller.is_rule_based and controller is not chosen[-1]
+            if not is_yardstick and (wanted is not None or not runs):
                 raise
             notes.append(f"{controller.name} was left out: {error}")
     return Results(runs, notes)

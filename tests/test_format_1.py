@@ -28,14 +28,24 @@ def plant():
     return dcep.load_plant(STORED / "plant.toml").replace(SIMPLER_MODELS)
 
 
-@pytest.mark.parametrize("name", ["baseline", "tuned", "lspi", "value"])
-def test_the_plant_and_its_policies_give_the_stored_scores(plant, name):
+def scores_of(plant, name):
     run = dcep.simulate(plant, STORED / "scenario.csv", name if name == "baseline" else STORED / f"{name}.json")
     # The stored settled cost priced leftover cold at the bill per kWh of cooling, which still pins the final stock.
     gain = -sum(run.ledger["stored"].values()) / (run["cooling"].sum() * plant.step / 3600)
-    scores = run.summary | {"settled_cost": run.summary["bill"] * (1 + gain)}
+    return run.summary | {"settled_cost": run.summary["bill"] * (1 + gain)}
+
+
+@pytest.mark.parametrize("name", ["baseline", "tuned", "lspi"])
+def test_the_plant_and_its_policies_give_the_stored_scores(plant, name):
+    scores = scores_of(plant, name)
     for key in ("bill", "settled_cost", "peak_kW", "starts", "limit_violations", "repaired_commands"):
         assert scores[key] == pytest.approx(SUMMARY[name][key], rel=1e-4), key
+
+
+def test_a_value_policy_keeps_what_it_learned_and_costs_no_more_on_the_new_operating_points(plant):
+    scores, stored = scores_of(plant, "value"), SUMMARY["value"]
+    assert 0.95 * stored["settled_cost"] < scores["settled_cost"] <= stored["settled_cost"]
+    assert (scores["limit_violations"], scores["repaired_commands"]) == (0, 0) and scores["unmet_fraction"] < 1e-6
 
 
 def test_a_stored_run_is_its_own_scenario_and_inputs(plant):

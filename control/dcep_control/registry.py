@@ -13,7 +13,7 @@ from dcep_control.learning.policy_files import read_policy
 from dcep_control.rules.completed import Completed
 from dcep_control.running.controller import Controller
 from dcep_control.running.policy import Optimiser, Policy
-from dcep_control.running.switching import SwitchingSettings
+from dcep_control.running.switching import BY_MACHINE
 
 _BUILT_IN = {
     "baseline": "rules.baseline.Baseline",
@@ -29,6 +29,7 @@ _BUILT_IN = {
 NAMES = tuple(_BUILT_IN)
 LEARNERS = ("tuned", "lspi", "value")
 RULE_BASED = ("baseline", "schedule", "guideline36", "tuned")
+_FOR_PLANNERS, _TABLED = ("carbon_price", "bands"), (*BY_MACHINE, "bands")
 
 
 def _built_in(name: str) -> Any:
@@ -38,13 +39,27 @@ def _built_in(name: str) -> Any:
 
 def load_policy(path: str | Path, **settings: Any) -> Policy:
     """The trained controller in a JSON file, named by the file's stem."""
-    return read_policy(path, {name: _built_in(name) for name in LEARNERS}, settings)
+    return read_policy(path, _learners(), settings)
+
+
+def _learners() -> dict[str, type[Policy]]:
+    return {name: _built_in(name) for name in LEARNERS}
+
+
+def _head(key: str) -> str:
+    return key.partition(".")[0]
+
+
+def _taken(kind: type[Optimiser], common: Mapping[str, Any]) -> dict[str, Any]:
+    """The common settings, less those for planners where the controller is none."""
+    fields = attrs.fields_dict(kind.Settings)
+    return {key: value for key, value in common.items() if _head(key) in fields or _head(key) not in _FOR_PLANNERS}
 
 
 def make_controller(wanted: str | Path | Controller, settings: Mapping[str, Any] | None = None) -> Controller:
     """The controller that `wanted` names.
 
-    `settings` holds `start_cost`, `min_on` and `min_off` for all optimising controllers, and `<name>.<setting>`.
+    `settings` holds those for all the optimising controllers that take them, such as `min_on`, and `<name>.<setting>`.
     """
     controller = _named(wanted, settings or {})
     if (rest := controller.other_inputs_from) is None:
@@ -64,12 +79,12 @@ def _named(wanted: str | Path | Controller, settings: Mapping[str, Any]) -> Cont
     is_file = wanted not in _BUILT_IN and (wanted.lower().endswith(".json") or Path(wanted).is_file())
     name = Path(wanted).stem if is_file else wanted.rpartition(":")[2]
     own = {key.removeprefix(f"{name}."): value for key, value in settings.items() if key.startswith(f"{name}.")}
-    common = {key: value for key, value in settings.items() if "." not in key}
+    common = {key: value for key, value in settings.items() if "." not in key or _head(key) in _TABLED}
     if wanted in _BUILT_IN:
         kind = _built_in(wanted)
-        return kind(**common | own) if issubclass(kind, Optimiser) else kind(**own)
+        return kind(**_taken(kind, common) | own) if issubclass(kind, Optimiser) else kind(**own)
     if is_file:
-        return load_policy(wanted, **common | own)
+        return read_policy(wanted, _learners(), own, lambda kind: _taken(kind, common))
     if ":" not in wanted:
         raise InputError(
             f"'{wanted}' is not a controller's name, a policy file or module:Class. {suggest(wanted, NAMES)}"
@@ -83,11 +98,14 @@ def _named(wanted: str | Path | Controller, settings: Mapping[str, Any]) -> Cont
 def check_settings(settings: Mapping[str, Any], controllers: Sequence[Controller]) -> None:
     """Refuses a setting that none of the controllers would take."""
     controllers = [*controllers, *(each.rest for each in controllers if isinstance(each, Completed))]
-    common, names = attrs.fields_dict(SwitchingSettings), [controller.name for controller in controllers]
+    common, names = (*BY_MACHINE, *_FOR_PLANNERS), [controller.name for controller in controllers]
+    taken = {key for each in controllers if isinstance(each, Optimiser) for key in attrs.fields_dict(each.Settings)}
     for key in settings:
-        if key in common and not any(isinstance(controller, Optimiser) for controller in controllers):
+        is_common = key in common or _head(key) in _TABLED
+        if is_common and _head(key) not in taken:
+            takers = "planning" if _head(key) in _FOR_PLANNERS else "optimising"
             remedy = f"Leave it out, or pass it to your own controller as NAME.{key}."
-            raise InputError(f"The setting '{key}' is for the built-in optimising controllers, and none runs. {remedy}")
-        if key not in common and key.rpartition(".")[0] not in names:
+            raise InputError(f"The setting '{key}' is for the built-in {takers} controllers, and none runs. {remedy}")
+        if not is_common and not any(key.startswith(f"{name}.") for name in names):
             remedy = f"Write {', '.join(common)}, or NAME.SETTING with NAME one of {', '.join(names)}."
             raise InputError(f"The setting '{key}' belongs to no controller here. {remedy}")

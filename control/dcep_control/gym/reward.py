@@ -33,7 +33,7 @@ class Reward:
         mean_price, units = float(np.abs(self._prices).mean()) or 1.0, len(encoding.chillers)
         # Shedding load must not pay in a price spike, nor be free when electricity is.
         self._unmet_prices = penalties.unmet_penalty * np.maximum(self._prices, mean_price)
-        switching = Switching(SwitchingSettings(start_cost=start_cost), encoding.chillers, plant.step)
+        switching = Switching(SwitchingSettings(start_cost=start_cost), plant, encoding.chillers)
         self._start_costs = switching.costs(np.zeros(units), np.eye(units), mean_price)
         self._heat_price = _USUAL_KW_PER_KW * mean_price
         at_full_load = self._heat_price * encoding.capacity * self._hours

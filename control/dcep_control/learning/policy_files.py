@@ -1,7 +1,7 @@
 """Reading the JSON file that holds what a controller learned."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,16 @@ from dcep_control.running.policy import FORMAT, Policy, finite_array
 MAX_BYTES = 200_000_000
 
 
-def read_policy(path: str | Path, kinds: Mapping[str, type[Policy]], settings: Mapping[str, Any]) -> Policy:
-    """The policy in a file, named by its stem, with `settings` in place of those that it was trained with."""
+def read_policy(
+    path: str | Path,
+    kinds: Mapping[str, type[Policy]],
+    settings: Mapping[str, Any],
+    common: Callable[[type[Policy]], Mapping[str, Any]] = lambda kind: {},
+) -> Policy:
+    """The policy in a file, named by its stem, with `settings` in place of those that it was trained with.
+
+    `common` gives the further settings that a policy of its kind takes.
+    """
     text = read_text(path, MAX_BYTES)
     try:
         document = json.loads(text)
@@ -29,7 +37,7 @@ def read_policy(path: str | Path, kinds: Mapping[str, type[Policy]], settings: M
     if (kind := document["controller"]) not in kinds:
         raise InputError(f"{path}: unknown controller '{kind}'. {suggest(kind, kinds)}")
     try:
-        policy = kinds[kind](**document["settings"] | dict(settings))
+        policy = kinds[kind](**document["settings"] | dict(common(kinds[kind])) | dict(settings))
         policy.learning_curve = finite_array(document["learning_curve"], (-1,)).tolist()
     except (ValueError, TypeError) as error:
         raise InputError(f"{path}: {error}") from None

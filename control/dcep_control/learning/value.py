@@ -8,29 +8,37 @@ import numpy as np
 
 from dcep_components.base.errors import InputError
 from dcep_components.base.parameters import parameter
-from dcep_control.planning.dispatch import Dispatcher
-from dcep_control.planning.steady import steady_table
-from dcep_control.planning.table import Table
+from dcep_control.learning.caps import under_caps
+from dcep_control.planning.demand import present_cap
+from dcep_control.planning.outlook import Outlook
+from dcep_control.planning.planner import Planner
+from dcep_control.planning.points.options import Options
+from dcep_control.planning.programme import cold_worth
+from dcep_control.planning.settings import PlannerSettings
 from dcep_control.rules.baseline import Baseline, MovingAverage, moving_average, window_rows
-from dcep_control.running.controller import Context, Observation, quietly
+from dcep_control.rules.roles import Roles, UnsuitablePlantError
+from dcep_control.rules.settings import rule_settings
+from dcep_control.running.controller import Context, Controller, Observation
 from dcep_control.running.loop import run_loop
 from dcep_control.running.policy import Policy, finite_array
-from dcep_control.running.switching import SwitchingSettings, price_scale
+from dcep_control.running.switching import price_scale
 from dcep_control.site.clock import DAY, week_seconds
-from dcep_control.site.scenario import LOAD, PRICE, Scenario
+from dcep_control.site.columns import LOAD, PRICE
+from dcep_control.site.peaks import Peaks
+from dcep_control.site.scenario import Scenario
 
 _WINDOWS = (4 * 3600, DAY, 7 * DAY)  # of the price's averages
 _RIDGE = 0.3
-_BREACH_HOURS = 0.2  # dear, but not so dear as to swamp the regression
-_CURVE_DAYS = 4  # of training data on which each sweep's policy is run, for the learning curve
+_BREACH_HOURS = 0.2  # at full power: dear, but not so dear as to swamp the regression
+_CURVE_DAYS = 2  # of training data on which each sweep's policy is run, for the learning curve
 
 
 @attrs.frozen
-class ValueSettings(SwitchingSettings):
+class ValueSettings(PlannerSettings):
     sweeps: int = parameter(
         "1", default=4, lower=1, upper=50, doc="Passes of value iteration, each a day further ahead"
     )
-    levels: int = parameter("1", default=33, lower=3, upper=201, doc="Tank levels at which the value is learned")
+    levels: int = parameter("1", default=33, lower=3, upper=201, doc="Store levels at which the value is learned")
 
 
 def _features(price: Any, averages: list[Any], scale: Any, load: Any, seconds: Any) -> np.ndarray:
@@ -44,72 +52,147 @@ def _features(price: Any, averages: list[Any], scale: Any, load: Any, seconds: A
 
 
 class ValueLearner(Policy):
-    """Fitted value iteration: the cost to go of each tank level and mode, from the time and the recent past.
+    """Fitted value iteration: the cost to go of each store's level and each mode, from the time and the recent past.
 
     For each period of the day, the value that followed in the training data is regressed on what was then known.
+    Its weights are by period of the day, feature, store, lock, mode and level.
     """
 
     kind, Settings = "value", ValueSettings
 
+    @property
+    def optimises_demand(self) -> bool:  # type: ignore[override]
+        return bool(self.learned and self.learned.get("caps"))
+
     def learn(self, context: Context, scenario: Scenario) -> dict[str, Any]:
         if len(scenario) * scenario.step < 2 * DAY:
             raise InputError(f"{scenario.name}: `value` learns from two days or more. Give a longer scenario.")
-        plant, table = context.plant, steady_table(context.plant, context.progress)
-        programme = Dispatcher(plant, table, self.settings, self.settings.levels, self.events).programme
-        outlook, prices, firsts = (
-            programme.outlook(scenario.columns),
-            scenario.columns[PRICE],
-            slice(0, None, programme.stride),
+        plant, prices = context.plant, scenario.columns[PRICE]
+        planner = Planner(
+            context, self.settings, self.events, scenario.columns, price_scale(prices), self.settings.levels
         )
+        programme, columns = planner.programme, {name: scenario.columns[name] for name in planner.columns}
+        firsts = np.arange(0, len(scenario), programme.stride)
         averages = [moving_average(prices, window_rows(window, plant.step))[firsts] for window in _WINDOWS]
         scales = np.maximum(moving_average(np.abs(prices), window_rows(DAY, plant.step))[firsts], 1e-9)
-        seconds, mean_load = week_seconds(scenario.clock)[firsts], float(outlook.load.mean()) or 1.0
-        features = _features(prices[firsts], averages, scales, scenario.columns[LOAD][firsts] / mean_load, seconds)
+        seconds, mean_load = week_seconds(scenario.clock)[firsts], float(columns[LOAD].mean()) or 1.0
+        features = _features(prices[firsts], averages, scales, columns[LOAD][firsts] / mean_load, seconds)
+        outlook, caps = under_caps(context, planner, scenario, planner.outlook(columns, firsts, scales), firsts)
+        options = planner.options(outlook)
+        stages, end = programme.stages(outlook, options), programme.end_values(_usual_worth(outlook, options))
         slot_count = round(24 / programme.hours)
-        slots, end = seconds % DAY * slot_count // DAY, programme.end_values(outlook, float(np.sign(prices.mean())))
-        weights = np.zeros((slot_count, features.shape[1], np.prod(programme.shape)))
+        slots, weights = seconds % DAY * slot_count // DAY, np.zeros((slot_count, features.shape[1], end.size))
         weights[:, 0] = end.ravel()
         penalty = np.diag([1e-9] + [_RIDGE] * (features.shape[1] - 1))
         switch_costs = programme.switch_costs(price_scale(prices), _BREACH_HOURS) / price_scale(prices)
-        learned = {"table": table.to_dict(), "mean_load": mean_load, "period": programme.hours * 3600}
+        learned = {
+            "machines": list(planner.table.bench.machines),
+            "modes": planner.table.modes.counts.tolist(),
+            "stores": [storage.name for storage in planner.table.storages],
+            "mean_load": mean_load,
+            "usual_price": price_scale(prices),
+            "caps": caps,
+        }
 
         sample = scenario[-round(_CURVE_DAYS * DAY / plant.step) :]
-        reference = run_loop(plant, sample, Baseline(), Context(plant)).summary["settled_cost"]
+        reference = _cost(context, sample, Baseline())
         for sweep in range(self.settings.sweeps):
             for slot in reversed(range(slot_count)):
                 context.progress("Training value", (sweep + 1 - (slot + 1) / slot_count) / self.settings.sweeps)
                 now = np.flatnonzero(slots[:-1] == slot)
                 if not len(now):
                     continue
-                then = now + 1
+                then, following = now + 1, stages.rows(now + 1)
                 expected = np.einsum("nf,nfv->nv", features[then], weights[slots[then]]).reshape(-1, *programme.shape)
-                costs, moves = programme.stages(outlook.rows(then), scales[then])
-                values = programme.back_up(expected, costs / scales[then, None, None], moves, switch_costs)
+                cost = following.cost / scales[then, None, None]
+                values = programme.back_up(expected, cost, following.stored, programme.hours, switch_costs)
+                values += (following.reserves / scales[then, None, None])[:, :, None, None]
+                values -= values.min(axis=(2, 3, 4), keepdims=True)  # only differences decide
                 values = values.reshape(len(now), -1) * np.clip(scales[then] / scales[now], 0, 3)[:, None]
-                values -= values.min(axis=1, keepdims=True)  # only differences decide
                 known = features[now]
                 weights[slot] = np.linalg.solve(known.T @ known + penalty, known.T @ values)
             self.learned = learned | {"weights": np.round(weights, 3).reshape(*weights.shape[:2], *programme.shape)}
-            cost = run_loop(plant, sample, self, Context(plant, progress=quietly)).summary["settled_cost"]
-            self.learning_curve += [cost / reference] if reference > 0 else []
+            if reference > 0:
+                self.learning_curve.append(_cost(context, sample, self) / reference)
         return learned | {"weights": self.learned["weights"].tolist()}  # type: ignore[index]
 
     def prepare(self, context: Context, learned: Mapping[str, Any]) -> None:
-        table, step = Table.from_dict(learned["table"]), context.plant.step
-        self._weights = finite_array(learned["weights"], (-1, -1, -1, len(table.modes), -1))
-        self._dispatcher = Dispatcher(context.plant, table, self.settings, self._weights.shape[-1], self.events)
-        shape = self._dispatcher.programme.shape
-        if self._weights.shape[2] != shape[0]:  # trained with other minimum times: value every lock as none
-            self._weights = np.repeat(self._weights[:, :, :1], shape[0], axis=2)
-        self._weights = self._weights.reshape(*self._weights.shape[:2], -1)
+        learned, step = _upgraded(context, learned) if "table" in learned else learned, context.plant.step
+        self.settings.bands_for(context.plant)
+        self._machines, self._stores = (list(map(str, learned[key])) for key in ("machines", "stores"))
+        self._modes = finite_array(learned["modes"], (-1, len(self._machines)))
+        self._all_weights = finite_array(
+            learned["weights"], (-1, 8, max(len(self._stores), 1), -1, len(self._modes), -1)
+        )
+        if self._all_weights.shape[-1] < 2 or not self._all_weights.size:
+            raise ValueError("too few weights")
         self._mean_load = float(finite_array(learned["mean_load"], ()))
+        self._price = float(finite_array(learned["usual_price"], ()))
+        self._caps: dict[Any, float] = {(str(item), int(period)): float(cap) for item, period, cap in learned["caps"]}
         self._averages = [MovingAverage(window_rows(window, step)) for window in _WINDOWS]
-        self._scale = MovingAverage(window_rows(DAY, step))
+        self._scale, self._peaks = MovingAverage(window_rows(DAY, step)), Peaks(context.tariff, step, context.until)
+        self._context = context
+        self._planner: Planner | None = None
 
     def decide(self, observation: Observation) -> Mapping[str, float]:
-        price, seconds = observation.price, observation.week_seconds
+        planner, price, seconds = self._planner or self._begin(observation), observation.price, observation.week_seconds
         scale = max(self._scale(abs(price)), 1e-9)
         averages = [average(price) for average in self._averages]
         features = _features(price, averages, scale, observation.load / self._mean_load, seconds)
-        values = scale * features @ self._weights[seconds % DAY * len(self._weights) // DAY]
-        return self._dispatcher.choose(observation, values.reshape(self._dispatcher.programme.shape), scale)
+        values = scale * np.einsum("f,f...->...", features, self._weights[seconds % DAY * len(self._weights) // DAY])
+        present = planner.present(observation, scale)
+        if self._caps and self._context.tariff:
+            self._peaks.observe(observation.time, observation.last_power, observation.columns)
+            present = present_cap(present, self._peaks, observation, self._caps)
+        return planner.dispatcher.choose(observation, present, np.broadcast_to(values, planner.programme.shape))
+
+    def _begin(self, observation: Observation) -> Planner:
+        """Fits the weights to this run, whose machines, stores or minimum times may not be those of the training."""
+        weights = self._all_weights
+        planner = Planner(
+            self._context,
+            self.settings,
+            self.events,
+            observation.columns,
+            self._price or price_scale(np.array([observation.price])),
+            weights.shape[-1],
+        )
+        table, (_, locks, _, levels) = planner.table, planner.programme.shape
+        shared = [name for name in table.bench.machines if name in self._machines]
+        own = self._modes[:, [self._machines.index(name) for name in shared]]
+        theirs = table.modes.counts[:, [list(table.bench.machines).index(name) for name in shared]]
+        nearest = np.abs(theirs[:, None] - own).sum(axis=2).argmin(axis=1)
+        stores = [self._stores.index(item.name) if item.name in self._stores else 0 for item in table.storages]
+        weights = weights[:, :, stores or [0]][:, :, :, :, nearest, :levels]
+        # With other minimum times, every lock is valued as none.
+        self._planner, self._weights = planner, weights if weights.shape[3] == locks else weights[:, :, :, :1]
+        return planner
+
+
+def _cost(context: Context, sample: Scenario, controller: Controller) -> float:
+    """Its settled cost on some training data; 0 where the plant has no rules to compare with."""
+    try:
+        return run_loop(context.plant, sample, controller, Context(context.plant, context.tariff)).summary[
+            "settled_cost"
+        ]
+    except UnsuitablePlantError:
+        return 0.0
+
+
+def _usual_worth(outlook: Outlook, options: Options) -> float:
+    scale = float(outlook.usual_price.mean())
+    return cold_worth(outlook, options, scale) / scale
+
+
+def _upgraded(context: Context, learned: Mapping[str, Any]) -> dict[str, Any]:
+    """A policy that holds a table has one value for all tanks together, and its chillers in the rules' order."""
+    weights = finite_array(learned["weights"], (-1, -1, -1, -1, -1))
+    return {
+        "machines": list(Roles(context.plant, rule_settings(context.plant).order).chillers),
+        "modes": learned["table"]["modes"],
+        "stores": [],
+        "mean_load": learned["mean_load"],
+        "usual_price": 0.0,
+        "caps": [],
+        "weights": weights[:, :, None, :1],
+    }

@@ -1,182 +1,202 @@
-"""Turns a value of stored cold into a command, and checks that command on the plant's real step."""
+"""From the value of each store's level to this step's command.
+
+    minimise    this period's cost + the cost of its starts + the value of the levels and the mode that it leaves
+    over        every input, at the present state and the present value of every column
+    subject to  no fault, on the real step or at rest
+
+The table ranks the modes and gives each a first command. A short search then refines the best few.
+"""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
-import casadi as ca
 import numpy as np
 
-from dcep_assembly.equations.step import INPUT_TOLERANCE, LIMIT_TOLERANCE
-from dcep_assembly.evaluation.kernel import Kernel, SolverError
-from dcep_assembly.plant import Plant
-from dcep_components.base.water import CP
-from dcep_control.planning.programme import Outlook, Programme
-from dcep_control.planning.table import Table
-from dcep_control.rules.baseline import baseline_kernel
-from dcep_control.rules.margins import judge, operator
-from dcep_control.rules.operation import Rules
-from dcep_control.running.controller import Observation
-from dcep_control.running.repair import Repair
-from dcep_control.running.switching import BREACH, Switching, SwitchingSettings
+from dcep_control.planning.check import BREACHING, FAILING, LAPSING, OFF_TARGET, Check, Now, Verdict
+from dcep_control.planning.fallback import FALLBACK, Fallback
+from dcep_control.planning.outlook import Outlook
+from dcep_control.planning.points.options import Options
+from dcep_control.planning.points.resting import Rest
+from dcep_control.planning.points.search import Found, search
+from dcep_control.planning.programme import Programme
+from dcep_control.running.controller import Context, Observation
+from dcep_control.running.switching import BREACH
 
-FALLBACK = "fell back to the baseline's rules"
 STRAINED = "found no command that met the load within every limit"
-_WARM, _TOO_WARM = 0.35, 1.3  # K above the setpoint: to be avoided, and to be avoided even at a breach
-_WAYS_PER_MODE, _MOST_TRIED = 4, 24
+OUT_OF_BAND = "left a band to meet the load or to keep a limit"
+_RIVALS, _MARGIN = 3, 0.02  # the most modes that are refined, and how near the best, in steps at full power
+_OPTIONS, _MOST_RESCUERS = 4, 6
+_GAIN = 5e-4  # that is worth another bout of searching, likewise
+_STEADINESS = 1e-4  # what moving an input over its whole range costs, likewise
 
 
 class Dispatcher:
-    """Ranks modes and tank flows by cost now plus value after, and takes the best that the real step bears out."""
+    """Issues commands, and remembers what the next one needs: what ran, and each mode's last command."""
 
-    def __init__(
-        self, plant: Plant, table: Table, settings: SwitchingSettings, levels: int, events: Counter[str]
-    ) -> None:
-        self.plant, self.table, self.events = plant, table, events
-        self.rules = rules = Rules(plant, planned=True)
-        kept = (table.modes <= [unit.count for unit in rules.roles.chillers.values()]).all(axis=1)
-        self._absent = np.where(kept, 0, np.inf)  # a policy may have been trained with more chillers than are here
-        self.switching = Switching(settings, rules.roles.chillers, plant.step, bool(rules.roles.tanks))
-        self.programme = Programme(table, self.switching, levels)
-        self._operate, self._judge, self._survey = operator(rules), judge(rules, plant), self._surveyor()
-        self._running_inputs = [list(plant.inputs).index(f"{name}.running") for name in rules.roles.chillers]
-        self._usable_mass = sum(tank.usable_mass for tank in rules.roles.tanks.values())
-        self._knobs = table.generous_knobs
-        self._safety: tuple[Kernel, np.ndarray, Repair] | None = None
-        self.mode: int | None = None
-
-    def level(self, observation: Observation) -> float:
-        """How full the tanks are, from 0 to 1."""
-        return float(self._look(observation)[0])
-
-    def choose(
-        self, observation: Observation, values: np.ndarray, mean_price: float, cap: tuple[float, float] | None = None
-    ) -> Mapping[str, float]:
-        """The command, given the values after this period and any (cap on power, price of exceeding it)."""
-        if not np.isfinite(values).all():
-            return self.fall_back(observation)
-        best: tuple[tuple[float, ...], np.ndarray, np.ndarray] | None = None
-        for planned_cost, planned_power, running, flow, duty, knobs in self._candidates(
-            observation, values, mean_price, cap
-        ):
-            if best and not any(best[0][:-1]) and best[0][-1] <= planned_cost + 1e-12:
-                break
-            (inputs,) = self._operate(
-                observation.state_vector, observation.disturbance_vector, running, flow, duty, knobs
-            )
-            power, *faults = self._faults(observation, inputs, knobs)
-            surprise = cap[1] * max(power - max(cap[0], planned_power), 0) if cap else 0
-            if not best or (*faults, planned_cost + surprise) < best[0]:
-                best = (*faults, planned_cost + surprise), inputs.copy(), knobs
-            if not any(faults) and not surprise:
-                break
-        assert best is not None
-        rank, inputs, self._knobs = best
-        if any(rank[:3]):
-            safe = self._safe_inputs(observation)
-            safe_faults = tuple(self._faults(observation, safe, self.table.generous_knobs)[1:4])
-            if safe_faults < rank[:3]:
-                return self.fall_back(observation)
-            self.events[STRAINED] += 1
-        return self._issue(inputs)
-
-    def fall_back(self, observation: Observation) -> Mapping[str, float]:
-        """A command that needs no plan."""
-        self.events[FALLBACK] += 1
-        return self._issue(self._safe_inputs(observation))
-
-    def _candidates(
-        self, observation: Observation, values: np.ndarray, mean_price: float, cap: tuple[float, float] | None
-    ) -> Iterator[tuple[float, float, np.ndarray, float, float, np.ndarray]]:
-        """(cost, power, chillers running, tank flow, duty, knobs), cheapest first."""
-        table, programme = self.table, self.programme
-        level, pull_down, most_out, most_in, out_per_kg, in_per_kg = self._look(observation).tolist()
-        present = [observation.load + pull_down, observation.wet_bulb, observation.price, *(cap or ())]
-        outlook = Outlook(*np.array(present)[:, None])
-        options = table.options(outlook.load, outlook.wet_bulb, most_out * out_per_kg, most_in * in_per_kg, outlook.cap)
-        stored = options.stored[0]
-        flows = stored / np.where(stored > 0, in_per_kg, out_per_kg)
-        place = (level + flows * programme.hours * 3600 / (self._usable_mass or 1)) * (programme.levels - 1)
-        below = np.clip(place.astype(int), 0, programme.levels - 2)
-        modes, lock, switch_costs = np.arange(len(flows)), programme.present_lock(), self._absent
-        if self.mode is not None:
-            switch_costs = switch_costs + programme.switch_costs(mean_price)[lock, self.mode]
-        after = values[lock if self.mode is None else programme.next_lock[lock, self.mode], modes]
-        lower, upper = after[modes[:, None], below], after[modes[:, None], below + 1]
-        costs = programme.costs(outlook, options, mean_price)[0] + lower + (place - below) * (upper - lower)
-        costs += switch_costs[:, None]
-        tried: dict[int, set[float]] = {}
-        for flat in np.argsort(costs, axis=None, kind="stable").tolist():
-            mode, way = divmod(flat, costs.shape[1])
-            seen = tried.setdefault(mode, set())
-            if flows[mode, way] in seen or len(seen) == _WAYS_PER_MODE:
-                continue
-            seen.add(flows[mode, way])
-            found = costs[mode, way], options.power[0, mode, way], table.modes[mode], flows[mode, way]
-            duty = outlook.load[0] + stored[mode, way]
-            yield *found, duty, table.knobs_at(mode, observation.wet_bulb, options.loading[0, mode, way])
-            yield *found, duty, table.generous_knobs
-            if sum(map(len, tried.values())) == _MOST_TRIED:
-                return
-
-    def _faults(self, observation: Observation, inputs: np.ndarray, knobs: np.ndarray) -> list[float]:
-        """The step's power, then what is wrong with it, the worst first. All are zero if nothing is."""
-        weather = observation.disturbance_vector
-        try:
-            following, outputs = self.plant.kernel()(observation.state_vector, inputs, weather)
-        except SolverError:
-            return [0.0, *[np.inf] * 5]
-        power, unmet, violation, warmth = self._judge(following, weather, inputs, outputs, knobs)[0].tolist()
-        state = observation.state_vector
-        if violation > INPUT_TOLERANCE and self.plant.inadmissibility(state, inputs, weather)[0][0] > INPUT_TOLERANCE:
-            unmet = np.inf  # the loop would apply another command
-        breach = not self.switching.allowed(inputs[self._running_inputs])
-        # Rounded, so that faults which no command can help are ties, and cost decides.
-        unmet, violation = round(unmet, 4), round(violation + 0.005, 2) * (violation > LIMIT_TOLERANCE)
-        return [
-            power,
-            max(unmet, 0),
-            violation,
-            round(max(warmth - _TOO_WARM, 0), 3),
-            breach,
-            round(max(warmth - _WARM, 0), 3),
-        ]
-
-    def _safe_inputs(self, observation: Observation) -> np.ndarray:
-        if self._safety is None:
-            rules = Rules(self.plant, {"recovery": 1.0})
-            self._safety = baseline_kernel(rules), rules.knob_values(), Repair(self.plant)
-        kernel, knobs, repair = self._safety
-        state, weather = observation.state_vector, observation.disturbance_vector
-        return repair(state, kernel(state, weather, 0.0, knobs)[0], weather)
-
-    def _issue(self, inputs: np.ndarray) -> Mapping[str, float]:
-        running = inputs[self._running_inputs]
-        if not self.switching.record(running):
-            self.events[BREACH] += 1
-        self.mode = int(np.abs(self.table.modes - running).sum(axis=1).argmin())
-        return dict(zip(self.plant.inputs, inputs.tolist(), strict=True))
-
-    def _look(self, observation: Observation) -> np.ndarray:
-        running = 0.0 if self.switching.running is None else self.switching.running
-        return self._survey(observation.state_vector, observation.disturbance_vector, running, self._knobs)[0]
-
-    def _surveyor(self) -> Kernel:
-        """-> level; kW to regain the setpoint; the most kg/s out of and into the tanks; the kJ in each of those kg."""
-        rules, tanks = self.rules, self.rules.roles.tanks
-        running = ca.SX.sym("running", len(rules.roles.chillers))
-        counts = dict(zip(rules.roles.chillers, ca.vertsplit(running), strict=False))
-        pull_down = sum(
-            supplies * counts[name] * rules.roles.chillers[name].rated_flow * CP * ca.fmax(rules.warmth(name), 0)
-            for name, supplies in rules.supplying(counts).items()
+    def __init__(self, context: Context, programme: Programme, events: Counter[str]) -> None:
+        self.programme, self.table, self.switching, self.events = (
+            programme,
+            programme.table,
+            programme.switching,
+            events,
         )
-        states, period = rules.tank_states(), self.programme.hours * 3600
-        room = sum(tank.stock_and_room(states[name])[1] for name, tank in tanks.items())
-        level = ca.fmax(1 - room / (sum(tank.usable_mass for tank in tanks.values()) or 1), 0)
-        (outs, ins), load_flow = rules.tank_limits(period), rules.load_flow
-        ends = [tank.end_temps(states[name]) for name, tank in tanks.items()]
-        cold = sum(flow * end[0] for flow, end in zip(outs, ends, strict=True)) / ca.fmax(sum(outs), 1e-9)
-        warm = sum(flow * end[1] for flow, end in zip(ins, ends, strict=True)) / ca.fmax(sum(ins), 1e-9)
-        back = rules.supply_temp + rules.load / (CP * ca.fmax(load_flow, 1e-9))
-        per_kg = [CP * ca.fmax(difference, 0.1) for difference in (back - cold, warm - rules.supply_temp)]
-        found = ca.vertcat(level, pull_down, sum(outs), sum(ins), *per_kg)
-        return Kernel(ca.Function("survey", [rules.state, rules.disturbance, running, rules.knobs], [ca.SX(found)]))
+        self.check, self.fallback, self.random = Check(self.table), Fallback(context), np.random.default_rng(0)
+        self._names, self._bench = tuple(context.plant.inputs), self.table.bench
+        self.settled, self.last = self._bench.resting.start, self._bench.inputs.default
+        self.remembered: dict[tuple[float, ...], tuple[np.ndarray, np.ndarray]] = {}
+
+    def levels(self, observation: Observation) -> np.ndarray:
+        """By store of the programme."""
+        if not self.table.storages:
+            return np.zeros(1)
+        return self.check.levels(observation.state_vector, observation.disturbance_vector)[0]
+
+    def choose(self, observation: Observation, present: Outlook, values: np.ndarray) -> Mapping[str, float]:
+        """The command, given this period's outlook and the values after it, by store, lock, mode and level."""
+        step = _Step(self, observation, present, values)
+        ranking, scores = step.ranking()
+        near = ranking[:_RIVALS][scores[:_RIVALS] <= scores[0] + _MARGIN * step.unit]
+        found = step.refine(near, (1, 6))
+        verdict = step.verdict(found)
+        if verdict.fault.item() >= LAPSING:
+            wider = np.array(list(dict.fromkeys([*ranking[: _MOST_RESCUERS - 2], *step.staying(), ranking.max()])))
+            rescued = step.refine(wider, (2, 5) if verdict.fault.item() < FAILING else (5, 12), found)
+            found = min(found, rescued, key=lambda each: each.merit.min())
+            verdict = step.verdict(found)
+        best = found.merit.argmin()
+        command, self.settled = found.points[best], found.rest.state[best]
+        if verdict.fault.item() >= FAILING:
+            if (safe := step.fallback()) is not None and safe[1] < min(verdict.fault.item() / 2, FAILING):
+                self.events[FALLBACK] += 1
+                return self._issue(safe[0])
+            self.events[STRAINED] += 1
+        elif verdict.fault.item() >= OFF_TARGET and verdict.rest.outside.item() > 0:
+            self.events[OUT_OF_BAND] += 1
+        return self._issue(command)
+
+    def fall_back(self, observation: Observation, present: Outlook, worth: float) -> Mapping[str, float]:
+        """A command that needs no plan: the baseline's if that is sound, or else the cheapest for this step alone."""
+        values = self.programme.end_values(worth)
+        if (safe := _Step(self, observation, present, values).fallback()) is not None and safe[1] < FAILING:
+            self.events[FALLBACK] += 1
+            return self._issue(safe[0])
+        self.events["had no plan, and chose for the present step alone"] += 1
+        return self.choose(observation, present, values)
+
+    def _issue(self, command: np.ndarray) -> Mapping[str, float]:
+        if not self.switching.record(command[self._bench.machine_places]):
+            self.events[BREACH] += 1
+        self.last = command
+        return dict(zip(self._names, command.tolist(), strict=True))
+
+
+class _Step:
+    """One step's choice."""
+
+    def __init__(self, dispatcher: Dispatcher, observation: Observation, present: Outlook, values: np.ndarray) -> None:
+        self.dispatcher, self.observation, self.programme = dispatcher, observation, dispatcher.programme
+        table, switching = dispatcher.table, dispatcher.switching
+        self.now = Now(observation.state_vector[None], observation.disturbance_vector[None], present)
+        self.inputs, self.places = table.inputs_within(present.columns), table.bench.machine_places
+        self.modes = table.modes.within(self.inputs.upper[self.places])
+        self._per_range = 1 / np.maximum(self.inputs.upper - self.inputs.lower, 1e-9)
+        switching.lose(self.inputs.upper[self.places])
+        self.levels, self.unit = dispatcher.levels(observation), dispatcher.check.unit(present).item()
+        self.options: Options = present.widened(table.options(present.columns, commands=True))
+        self.curves = (
+            values[:, self.programme.locks.after(self.modes), np.arange(len(self.modes))].swapaxes(0, 1).copy()
+        )
+        self.switch_costs = switching.costs(switching.running, self.modes, present.usual_price.item())
+        self.switch_costs = self.switch_costs + BREACHING * self.unit * ~switching.allowed(self.modes)
+
+    def ranking(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct modes, best first by the table, and their scores."""
+        programme, outlook = self.programme, self.now.outlook
+        cost, stored = outlook.costs(self.options)[0], self.options.rate[0, ..., None] * outlook.hours.item()
+        levels = np.clip(self.levels, 0, 1)
+        moved = np.clip(stored / programme.sizes, -levels, 1 - levels)
+        done = (moved * programme.sizes / np.where(stored == 0, 1, stored) + (stored == 0)) @ programme.shares
+        self.scores = cost[:, :1] + done * (cost - cost[:, :1]) + programme.worth(self.curves, levels + moved)
+        scores = self.scores.min(axis=1) + self.switch_costs
+        order = np.argsort(scores, kind="stable")
+        order = np.array(list({tuple(self.modes[mode]): mode for mode in order[::-1]}.values()))
+        order = order[np.argsort(scores[order], kind="stable")]
+        return order, scores[order]
+
+    def staying(self) -> list[int]:
+        running = self.dispatcher.switching.running
+        return [] if running is None else [int(np.abs(self.modes - running).sum(axis=1).argmin())]
+
+    def refine(self, modes: np.ndarray, effort: tuple[int, int], known: Found | None = None) -> Found:
+        """Searches in bouts for as long as they gain, between the least and the most of `effort`."""
+        dispatcher, guesses = self.dispatcher, self._guesses(modes, known)
+        guesses = self.inputs.fixed(self.places, self.modes[modes]).within(guesses)
+        cells, states = np.arange(len(modes)), np.tile(dispatcher.settled, (len(modes), 1, 1))
+        merits, verdict = self._judge(modes, guesses, states)
+        merits = np.where(np.isfinite(merits), merits, np.inf)
+        # A guess that only just fails is often a better start than one that is safe by far.
+        hopes = np.nan_to_num(merits - self.unit * verdict.fault, nan=np.inf) + self.unit * verdict.gap
+        safest, boldest = merits.argmin(axis=1), hopes.argmin(axis=1)
+        is_bold = hopes.min(axis=1) < merits.min() - _GAIN * self.unit
+        starts = np.append(cells, cells[is_bold]), np.append(safest, boldest[is_bold])
+        points, states, modes = guesses[starts], np.nan_to_num(verdict.rest.state[starts]), modes[starts[0]]
+        space, least = self.inputs.fixed(self.places, self.modes[modes]), merits[starts]
+        kin = np.array([np.flatnonzero(modes == mode)[[0, -1]] for mode in modes])
+
+        def merit(commands: np.ndarray, states: np.ndarray, done: float) -> tuple[np.ndarray, Rest]:
+            merits, verdict = self._judge(modes, commands, states)
+            return merits, verdict.rest
+
+        for bout in range(1, effort[1] + 1):
+            found = search(
+                merit, space, points, states, dispatcher.random, rounds=2, trials=14, strides=(0.001, 0.2), kin=kin
+            )
+            gain = np.nan_to_num(least - found.merit)
+            if (
+                bout >= effort[0]
+                and not (gain > np.maximum(_GAIN * self.unit, (found.merit - found.merit.min()) / 4)).any()
+            ):
+                break
+            points, states, least = found.points, found.rest.state, found.merit
+        for cell in np.argsort(-found.merit):
+            own = self.options.commands[0, modes[cell]]
+            nearest = own[(np.abs(own - found.points[cell]) @ self._per_range).argmin()]
+            dispatcher.remembered[tuple(self.modes[modes[cell]])] = found.points[cell], found.points[cell] - nearest
+        return found
+
+    def _guesses(self, modes: np.ndarray, known: Found | None) -> np.ndarray:
+        """By mode, guess and input: its last command, its best options, and those as the last search corrected one."""
+        dispatcher, count = self.dispatcher, None if known else _OPTIONS
+        memories = [
+            dispatcher.remembered.get(tuple(self.modes[mode]), (dispatcher.last, 0 * dispatcher.last)) for mode in modes
+        ]
+        last, correction = (np.array(part)[:, None] for part in zip(*memories, strict=True))
+        best = self.options.commands[0, modes[:, None], self._distinct(modes)[:, :count]]
+        guesses = [last, best + correction, best]
+        if known:
+            others = np.array([*known.points, self.inputs.default])
+            guesses.append(np.broadcast_to(others, (len(modes), *others.shape)))
+        return np.concatenate(guesses, axis=1)
+
+    def _distinct(self, modes: np.ndarray) -> np.ndarray:
+        """Each mode's options, the best first, and those that repeat another last."""
+        order = np.argsort(self.scores[modes], axis=1, kind="stable")
+        repeats = np.diff(np.take_along_axis(self.scores[modes], order, axis=1), prepend=-np.inf) == 0
+        return np.take_along_axis(order, np.argsort(repeats, axis=1, kind="stable"), axis=1)
+
+    def _judge(self, modes: np.ndarray, commands: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, Verdict]:
+        verdict, curves = self.dispatcher.check(self.now, commands, states), self.curves[modes]
+        after = self.programme.worth(curves, self.levels + verdict.gains) if verdict.gains.size else curves[:, 0, :1]
+        moved = _STEADINESS * np.abs(commands - self.dispatcher.last) @ self._per_range
+        return verdict.cost + after + self.switch_costs[modes, None] + self.unit * (verdict.fault + moved), verdict
+
+    def verdict(self, found: Found) -> Verdict:
+        best = [found.merit.argmin()]
+        return self.dispatcher.check(self.now, found.points[best, None], found.rest.state[best, None])
+
+    def fallback(self) -> tuple[np.ndarray, float] | None:
+        """The baseline's command and its fault, if there is a baseline."""
+        if (command := self.dispatcher.fallback(self.observation)) is None:
+            return None
+        commands = self.inputs.within(command[None, None])
+        return commands[0, 0], self.dispatcher.check(self.now, commands, self.dispatcher.settled).fault.item()

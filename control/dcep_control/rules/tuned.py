@@ -60,7 +60,7 @@ class Tuned(RuleBased, Policy):
         rules = Rules(context.plant, learned["constants"], narrowed=True)
         self._constants, self._knobs = rules.settings.constants, rules.knob_values()
         self._average = MovingAverage(window_rows(self._constants.price_window, context.plant.step))
-        self._switching = Switching(self.settings, rules.roles.chillers, context.plant.step, bool(rules.roles.tanks))
+        self._switching = Switching(self.settings, context.plant, rules.roles.chillers, bool(rules.roles.tanks))
         self._running = _running_inputs(rules)
         direction, kept = ca.SX.sym("direction"), ca.SX.sym("kept", len(self._running))
         running, tank_flow, duty = rules.stage(direction)
@@ -71,7 +71,7 @@ class Tuned(RuleBased, Policy):
     def command(self, observation: Observation, ranges: np.ndarray) -> np.ndarray:
         price, constants, switching = observation.price, self._constants, self._switching
         wanted = constants.tank_rate * tank_direction(price, self._average(price), constants.price_band)
-        kept = switching.running if switching.until_stop else 0.0
+        kept = 0.0 if switching.running is None else switching.running * (switching.until_stop > 0)
         for direction in (wanted, min(wanted, 0.0), -1.0, min(wanted, 0.0)):  # the tanks may stand in for a start
             (inputs,) = self._kernel(
                 observation.state_vector, observation.disturbance_vector, direction, kept, self._knobs, ranges
@@ -95,7 +95,7 @@ class _Trial:
         self.plant = cautious(self.rules)
         self.decide, self.judge = baseline_kernel(self.rules), judge(self.rules, self.plant)
         self.switching = Switching(
-            policy.settings, self.rules.roles.chillers, scenario.step, bool(self.rules.roles.tanks)
+            policy.settings, context.plant, self.rules.roles.chillers, bool(self.rules.roles.tanks)
         )
         length = min(round(_STRETCH_DAYS * DAY / scenario.step), len(scenario))
         firsts = np.linspace(0, len(scenario) - length, min(_STRETCHES, -(-len(scenario) // length))).astype(int)

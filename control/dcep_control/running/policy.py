@@ -1,5 +1,6 @@
 """Built-in controllers with settings, and those that learn plain data."""
 
+import copy
 import json
 import math
 from collections.abc import Iterator, Mapping
@@ -17,7 +18,7 @@ from dcep_components.base.errors import InputError
 from dcep_components.base.files import write_text
 from dcep_control.running.controller import Context, Controller
 from dcep_control.running.loop import check_fit, prepared
-from dcep_control.running.switching import SwitchingSettings
+from dcep_control.running.switching import BY_MACHINE, SwitchingSettings
 from dcep_control.site.scenario import Scenario
 
 FORMAT = 1
@@ -31,9 +32,26 @@ class Optimiser(Controller):
 
     def __init__(self, **settings: Any) -> None:
         faults: list[Fault] = []
-        self.name, self.settings = self.kind, build(self.Settings, settings, (), faults)
+        self.name, self.settings = self.kind, build(self.Settings, _tabled(settings), (), faults)
         if faults:
             raise PlantError(Source(f"The settings of {self.kind}"), faults)
+
+
+def _tabled(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings for one machine or variable, as `min_on.big=...` or `min_on={"big": ...}`, gathered into tables."""
+    gathered = copy.deepcopy({key: value for key, value in settings.items() if key == "by_machine"})
+    for key, value in settings.items():
+        head, _, name = key.partition(".")
+        table = {name: value} if name else dict(value) if isinstance(value, Mapping) else None
+        if head == "bands" and value == "covered":
+            table = {value: True}
+        if table is None or head not in (*BY_MACHINE, "bands"):
+            gathered.setdefault(key, value)
+        elif head in BY_MACHINE:
+            gathered.setdefault("by_machine", {}).setdefault(head, {}).update(table)
+        else:
+            gathered[head] = gathered.get(head, {}) | table
+    return gathered
 
 
 class Policy(Optimiser):

@@ -1,33 +1,39 @@
-"""Forecasts of load, wet bulb and price from the past alone."""
+"""Forecasts of a scenario's columns from the past alone."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from dcep_control.site.clock import DAY
-from dcep_control.site.scenario import LOAD, PRICE, WET_BULB
+from dcep_control.site.columns import DRY_BULB, LOAD, PRICE, REQUIRED, WET_BULB, kind_of
 
-COLUMNS = LOAD, WET_BULB, PRICE
 _HOUR = 3600
 _MEMORY = 20 * _HOUR  # time spent in one hour's bin over which its mean fades: about 20 such days
 _SLOW_SPAN = DAY  # over which the departure from the profile is averaged
-_SLOW_FADE = np.array([72, 72, 48]) * _HOUR  # and how long it is expected to last, for each column
-_FAST_FADE = np.array([3, 6, 2]) * _HOUR  # likewise for what is left of the present departure
+# Hours for which that departure is expected to last, and likewise for what is left of the present one.
+_FADES = {LOAD: (72, 3), WET_BULB: (72, 6), DRY_BULB: (72, 6), PRICE: (48, 2)}
 
 
 class Forecaster:
     """A mean for each hour of weekdays and of weekends, plus the recent departure from it, which fades."""
 
-    def __init__(self, step: float) -> None:
-        self._step = step
-        self._sums, self._weights = np.zeros((2, 24, len(COLUMNS))), np.zeros((2, 24, 1))
-        self._slow, self._latest = np.zeros(len(COLUMNS)), np.zeros(len(COLUMNS))
+    def __init__(self, step: float, columns: Sequence[str] = REQUIRED) -> None:
+        self._step, self.columns = step, tuple(columns)
+        self._sums, self._weights = np.zeros((2, 24, len(columns))), np.zeros((2, 24, 1))
+        self._slow, self._latest = np.zeros(len(columns)), np.zeros(len(columns))
+        self._slow_fade, self._fast_fade = _HOUR * np.array([_FADES.get(name, _FADES[LOAD]) for name in columns]).T
+        self._is_hourly = np.array([PRICE in name for name in columns])
+        self._lowest, self._highest = np.zeros(len(columns)), np.array([kind_of(name).high for name in columns])
+        self._may_fall = np.array([name in (PRICE, WET_BULB, DRY_BULB) for name in columns])
 
-    def observe(self, week_seconds: int, values: tuple[float, ...]) -> None:
-        """Takes in one step's load, wet bulb and price."""
+    def observe(self, week_seconds: int, values: Sequence[float]) -> None:
+        """Takes in one step's value of each of `columns`."""
         place, self._latest = _bins(week_seconds), np.array(values)
         kept = 1 - self._step / _MEMORY
         self._sums[place] = kept * self._sums[place] + self._latest
         self._weights[place] = kept * self._weights[place] + 1
         self._slow += self._step / _SLOW_SPAN * (self._latest - self._sums[place] / self._weights[place] - self._slow)
+        self._lowest = np.minimum(self._lowest, self._latest)
 
     def predict(self, week_seconds: int, steps: int) -> dict[str, np.ndarray]:
         """The next `steps` rows, starting with the one last observed."""
@@ -40,13 +46,14 @@ class Forecaster:
         # Load and weather move smoothly between the hours' means; a price holds until the hour ends.
         later = ((times + self._step / 2 - _HOUR / 2) % _HOUR / _HOUR)[:, None]
         centred = (times + self._step / 2 - _HOUR / 2).astype(int)
-        usual = profile[_bins(centred)] * (1 - later) + profile[_bins(centred + _HOUR)] * later
-        usual[:, -1] = profile[_bins(times)][:, -1]
-        lead = np.column_stack([ahead, ahead, (times // _HOUR - week_seconds // _HOUR) * _HOUR])
+        smooth = profile[_bins(centred)] * (1 - later) + profile[_bins(centred + _HOUR)] * later
+        usual = np.where(self._is_hourly, profile[_bins(times)], smooth)
+        lead = np.where(self._is_hourly, ((times // _HOUR - week_seconds // _HOUR) * _HOUR)[:, None], ahead[:, None])
         fast = self._latest - usual[0] - self._slow
-        rows = usual + self._slow * np.exp(-lead / _SLOW_FADE) + fast * np.exp(-lead / _FAST_FADE)
-        rows[:, 0] = np.maximum(rows[:, 0], 0)
-        return dict(zip(COLUMNS, rows.T, strict=True))
+        rows = usual + self._slow * np.exp(-lead / self._slow_fade) + fast * np.exp(-lead / self._fast_fade)
+        # What has never been negative, such as a load, is not forecast to be.
+        rows = np.clip(rows, np.where(self._may_fall, -np.inf, self._lowest), self._highest)
+        return dict(zip(self.columns, rows.T, strict=True))
 
 
 def _bins(week_seconds: np.ndarray | int) -> tuple[np.ndarray | int, np.ndarray | int]:

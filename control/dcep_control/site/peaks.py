@@ -29,7 +29,7 @@ class Peaks:
         if self._open:
             began, site_kW, coincident = self._open
             self.record(began, last_power + site_kW, coincident)
-        self._open = time, columns.get(SITE, 0.0), columns[COINCIDENT] if self._is_flagged(columns) else 1.0
+        self._open = time, columns.get(SITE, 0.0), columns[COINCIDENT] if self.is_flagged(columns) else 1.0
 
     def record(self, time: np.datetime64, metered_kW: float, coincident: float = 1.0) -> None:
         """Takes in a step that has ended: its start, the site's whole power, and its `coincident_peak` if known."""
@@ -50,7 +50,7 @@ class Peaks:
         own = [attrs.evolve(x, floor=max(x.floor, self._by_charge.get(x.key, 0.0))) for x in own]
         return own + self._later(tariff, np.asarray(clock, "datetime64[s]")) if tariff.ratchet.months else own
 
-    def _is_flagged(self, columns: Mapping[str, float]) -> bool:
+    def is_flagged(self, columns: Mapping[str, float]) -> bool:
         return bool(self._tariff and self._tariff.coincident_demand.charged and COINCIDENT in columns)
 
     def _later(self, tariff: Tariff, clock: np.ndarray) -> list[DemandCharge]:

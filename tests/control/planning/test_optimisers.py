@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 import dcep
+from dcep_control.planning.points.table import table_of
 from dcep_control.planning.programme import Programme
-from dcep_control.planning.steady import steady_table
-from dcep_control.planning.table import LOADINGS
-from dcep_control.rules.roles import Roles
 from dcep_control.running.switching import Switching, SwitchingSettings
 from dcep_control.site.forecasting import Forecaster
 
@@ -85,7 +83,7 @@ def test_a_policy_repeats_from_its_seed_reloads_exactly_and_refuses_another_plan
         (lambda policy: policy.update(format=2), "Upgrade dcep"),
         (lambda policy: policy.update(controller="valeu"), "Did you mean 'value'"),
         (lambda policy: policy.pop("learned"), "not a policy"),
-        (lambda policy: policy["learned"].pop("table"), "damaged"),
+        (lambda policy: policy["learned"].pop("modes"), "damaged"),
         (lambda policy: policy["learned"].update(weights=[[1, None]]), "damaged"),
         (lambda policy: policy["settings"].update(min_on=-1), "out of range"),
     ],
@@ -183,13 +181,18 @@ def test_other_layouts_and_steps(name, step):
 
 
 def test_the_programme_agrees_with_trying_every_sequence():
-    switching = Switching(SwitchingSettings(min_on="30 min"), Roles(PAPER).chillers, 600)
-    programme, random = Programme(steady_table(PAPER, lambda *_: None), switching, 5), np.random.default_rng(0)
+    table = table_of(PAPER, TEST.columns, {}, 0.05)
+    switching = Switching(SwitchingSettings(min_on="30 min"), PAPER, table.bench.machines)
+    programme, random = Programme(table, switching, 5), np.random.default_rng(0)
+    # Each move is then one level, which the store can always make.
+    programme.sizes, programme._fading = np.array([4.0]), np.ones((1, 5))
+    programme._most_in = programme._most_out = np.full((1, 5), 100.0)
     costs, moves = random.uniform(0, 5, (3, 8, 2)), random.integers(-1, 2, (3, 8, 2)).astype(float)
+    moves[..., 0] = 0
     end, switches = random.uniform(0, 5, (8, 5)), programme.switch_costs(0.05)
     values = np.broadcast_to(end, (1, *programme.shape))
     for period in (2, 1, 0):
-        values = programme.back_up(values, costs[[period]], moves[[period]], switches)
+        values = programme.back_up(values, costs[[period]], moves[[period]], programme.hours, switches)
 
     def total(plan):
         mode, level, cost, started = 4, 1, 0.0, -9
@@ -202,7 +205,7 @@ def test_the_programme_agrees_with_trying_every_sequence():
         return cost + end[mode, level]
 
     plans = itertools.product(itertools.product(range(8), range(2)), repeat=3)
-    assert values[0, 0, 4, 1] == pytest.approx(min(map(total, plans)))
+    assert values[0, 0, 0, 4, 1] == pytest.approx(min(map(total, plans)))
 
 
 def test_the_forecast_beats_holding_the_present_value():
@@ -219,11 +222,3 @@ def test_the_forecast_beats_holding_the_present_value():
             own.append(predicted - rows[step : step + 144])
             held.append(row - rows[step : step + 144])
     assert (np.abs(own).mean(axis=(0, 1)) < np.abs(held).mean(axis=(0, 1)))[[0, 2]].all()
-
-
-def test_the_table_holds_no_point_that_only_looked_steady():
-    table = steady_table(dcep.load_plant("series_counterflow"), lambda task, done: None)
-    mild = table.power[table.wet_bulbs == 25, -1][0]
-    cooling = table.capacity[table.wet_bulbs == 25, -1] * LOADINGS
-    slopes = (np.diff(mild) / np.diff(cooling))[3:]
-    assert slopes.min() > 0.15  # kW for each further kW of cooling

@@ -54,7 +54,7 @@ class Actor:
         self.greedy = Greedy(self.rules, not printed, centres[count:], spreads[count:])
         if printed and settings.start_cost is None:
             settings = attrs.evolve(settings, start_cost=0.0)
-        self.switching = Switching(settings, chillers, plant.step, bool(self.rules.roles.tanks))
+        self.switching = Switching(settings, plant, chillers, bool(self.rules.roles.tanks))
 
     def saved(self, theta: np.ndarray) -> dict[str, Any]:
         """One policy as JSON data. All is by name, since another plant may order its variables otherwise."""

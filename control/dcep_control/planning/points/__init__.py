@@ -1,0 +1,1 @@
+"""Operating points: the cheapest inputs for a load, found from the plant's declared equations alone."""

@@ -1,0 +1,162 @@
+"""A sheet of operating points: for one weather, each mode at several rates of storing and over its range of load.
+
+For each mode and rate, the least and the most load that it can carry are found first. Between them:
+
+    minimise    power + other costs / price
+    over        every input but the machines that the mode fixes
+    subject to  the plant at rest, the load met, every requirement and limit kept, setpoints held,
+                and each store as near to its share of the rate as can be
+"""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from dcep_control.planning.points.bench import USUAL_KW_PER_KW, Bench, Weather
+from dcep_control.planning.points.resting import Rest
+from dcep_control.planning.points.search import Found, Merit, Space, best_of, search
+from dcep_control.planning.points.storage import Storage
+
+WAYS = np.array([-1, -0.5, 0, 0.5, 1])  # shares of the stores' most rates; positive fills them
+LOADINGS = np.array([0, 0.3, 0.55, 0.72, 0.86, 0.95, 1])  # of the way from the least load to the most
+LOAD, RATE, POWER, OTHER_COST, SHORTFALL, COMMAND = range(6)  # a point's figures: the command takes up the rest
+_SPARE = 0.001  # share of its range that a mode keeps in hand
+_RATE_WORTH, _FLOW_WORTH = 3.0, 3.0  # kW of range that is given up for a kW of rate, and for a kg/s less through tanks
+
+
+@attrs.frozen(eq=False)
+class Sheets:
+    """Solves sheets: arrays by mode, way, loading and figure. Rates are in kW of cooling, for all stores together."""
+
+    bench: Bench
+    storages: Sequence[Storage]
+    price: float  # of electricity, against which other costs are weighed
+
+    @property
+    def ways(self) -> np.ndarray:
+        return WAYS if self.storages else np.zeros(1)
+
+    def solve(self, modes: np.ndarray, weather: Weather, upper: np.ndarray, like: np.ndarray | None) -> np.ndarray:
+        """The sheet of some modes, with inputs no higher than `upper`, starting from a sheet `like` it if given."""
+        random, space = np.random.default_rng(0), self.bench.space(upper)
+        grid, effort = (len(modes), len(self.ways)), 1.0 if like is None else 0.6
+        cells = _Cells(self, modes, weather, space, (*grid, 2))
+        first = self._guesses(modes, space) if like is None else _points(like[:, :, [0, -1]])[..., None, :]
+        ends = cells.solve(cells.range_merit(random), first, random, round(70 * effort), (0.001, 0.3))
+        ends = self._ordered(ends, (*grid, 2))
+
+        along = LOADINGS[:, None]
+        points, rates = (part.reshape(*grid, 2, 1, -1) for part in (ends.points, self._rates(ends.rest)))
+        points, rates = (part[:, :, 0] * (1 - along) + part[:, :, 1] * along for part in (points, rates))
+        points[..., -1] -= _SPARE * LOADINGS * (points[:, :, -1:, -1] - points[:, :, :1, -1])
+        cells = _Cells(self, modes, weather, space, (*grid, len(LOADINGS)), points[..., -1])
+        first = np.stack([points, *(np.broadcast_to(points[:, :, [end]], points.shape) for end in (0, -1))], axis=-2)
+        if like is not None:
+            first = np.concatenate([first, _points(like)[..., None, :]], axis=-2)
+        found = cells.solve(cells.cost_merit(rates), first, random, round(60 * effort), (0.003, 0.3))
+
+        rest, load = found.rest, found.points[:, -1]
+        lacking = rest.unmet + self.bench.size * np.minimum(self.bench.failing(rest) + self.bench.lapsing(rest), 1)
+        figures = load, self._rates(rest).sum(axis=-1), rest.power, rest.other_cost, lacking, found.points[:, :-1]
+        sheet = np.column_stack(figures)
+        sheet[~np.isfinite(sheet).all(axis=1), SHORTFALL] = self.bench.size
+        return np.nan_to_num(sheet, posinf=0, neginf=0).reshape(*grid, len(LOADINGS), -1)
+
+    def states(self) -> np.ndarray:
+        """By way: the state from which the plant settles, with each store as it typically is on that way."""
+        states = np.tile(self.bench.resting.start, (len(self.ways), 1))
+        for storage in self.storages:
+            for state, way in zip(states, self.ways, strict=True):
+                sweep = storage.sweep(way)
+                state[storage.own_states] = sweep.states[sweep.typical, storage.own_states]
+        return states
+
+    def _rates(self, rest: Rest) -> np.ndarray:
+        places, worths = [item.place for item in self.storages], [item.worth for item in self.storages]
+        return rest.rates[..., places] * worths
+
+    def _guesses(self, modes: np.ndarray, space: Space) -> np.ndarray:
+        """By mode, way, end, guess and variable: the defaults, and points that worked the stores hardest."""
+        seeds = np.tile(space.default, (len(self.ways), 2 + len(self.storages), 1))
+        seeds[:, 0, :-1] = np.where(space.whole, space.upper, space.default)[:-1]
+        for number, storage in enumerate(self.storages):
+            for place, way in enumerate(self.ways):
+                seeds[place, 2 + number] = storage.sweep(way).points[storage.sweep(way).typical]
+        shares = (modes.sum(axis=1) + 0.2) / (modes.sum(axis=1).max() + 0.2)
+        guesses = np.array(np.broadcast_to(seeds[:, None], (len(modes), len(self.ways), 2, *seeds.shape[1:])))
+        guesses[..., -1] = self.bench.size * shares[:, None, None, None] * np.array([0.3, 0.6])[:, None]
+        # Flows that suit all the machines are too much for a few.
+        scaled = np.where(self.bench.inputs.extensive, shares[:, None], 1)
+        fewer = guesses * np.column_stack([scaled, np.ones(len(modes))])[:, None, None, None]
+        return np.concatenate([guesses, fewer], axis=3)
+
+    @staticmethod
+    def _ordered(ends: Found, shape: tuple[int, ...]) -> Found:
+        """Where a way has a single load, its two ends may have crossed."""
+        order = np.argsort(ends.points[:, -1].reshape(shape), axis=-1).ravel() + np.arange(len(ends.points)) // 2 * 2
+        return Found(ends.points[order], ends.merit[order], ends.rest.at(order))
+
+
+class _Cells:
+    """A grid of problems, by mode, way and one more axis, laid out flat for the search."""
+
+    def __init__(
+        self,
+        sheets: Sheets,
+        modes: np.ndarray,
+        weather: Weather,
+        space: Space,
+        shape: tuple[int, int, int],
+        loads: np.ndarray | None = None,
+    ) -> None:
+        self.sheets, self.bench, self.weather = sheets, sheets.bench, weather
+        self.mode, self.way, self.place = places = np.indices(shape).reshape(3, -1)
+        self.space = space.fixed(self.bench.machine_places, modes[self.mode])
+        if loads is not None:
+            self.space = self.space.fixed([-1], loads.reshape(-1, 1))
+        beside = places[..., None] + np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)], axis=1)[:, None]
+        self.kin = np.ravel_multi_index(tuple(beside), shape, mode="wrap")
+
+    def solve(
+        self, merit: Merit, guesses: np.ndarray, random: np.random.Generator, rounds: int, strides: tuple[float, float]
+    ) -> Found:
+        guesses, states = self.space.within(guesses.reshape(-1, *guesses.shape[-2:])), self.sheets.states()[self.way]
+        for _ in range(2):  # once to settle, and once to choose
+            found = best_of(merit, guesses, states, 0.0)[0]
+            states = found.rest.state
+        how = {"rounds": rounds, "trials": 12, "strides": strides, "kin": self.kin, "verify": True}
+        return search(merit, self.space, found.points, states, random, **how)  # type: ignore[arg-type]
+
+    def range_merit(self, random: np.random.Generator) -> Merit:
+        ways, storages = self.sheets.ways[self.way], self.sheets.storages
+        rates = np.reshape([np.where(ways > 0, item.rate(1), item.rate(-1)) for item in storages], (-1, len(ways)))
+        wanted, outward = (ways * rates).T[:, None], (2.0 * self.place - 1)[:, None]
+        slack = 0.1 * np.abs(wanted)
+
+        def merit(points: np.ndarray, states: np.ndarray, done: float) -> tuple[np.ndarray, Rest]:
+            # Power is left out: saving it would push each input against a limit, which then blocks the load.
+            rest = self.bench.rest(points, states, self.weather)
+            missed = np.hypot(self.sheets._rates(rest) - wanted, slack).sum(axis=-1)
+            reach = outward * points[..., -1] - _RATE_WORTH * missed - _FLOW_WORTH * rest.tank_flow
+            wander = 1e-7 * self.bench.size * random.random(reach.shape)  # so that idle inputs cross flat stretches
+            return self.bench.penalty(rest, done) - reach + wander, rest
+
+        return merit
+
+    def cost_merit(self, rates: np.ndarray) -> Merit:
+        bench, wanted = self.bench, rates.reshape(len(self.way), 1, rates.shape[-1])
+        most = np.array([max(item.rate(1), item.rate(-1)) for item in self.sheets.storages])
+
+        def merit(points: np.ndarray, states: np.ndarray, done: float) -> tuple[np.ndarray, Rest]:
+            rest = bench.rest(points, states, self.weather)
+            cost = rest.power + rest.other_cost / self.sheets.price + bench.preference(points[..., :-1], rest)
+            cost += bench.penalty(rest, done)
+            extra = self.sheets._rates(rest) - wanted
+            return cost + (0.3 * np.abs(extra) + 3 * extra**2 / most - USUAL_KW_PER_KW * extra).sum(axis=-1), rest
+
+        return merit
+
+
+def _points(sheet: np.ndarray) -> np.ndarray:
+    return np.concatenate([sheet[..., COMMAND:], sheet[..., [LOAD]]], axis=-1)

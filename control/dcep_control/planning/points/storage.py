@@ -1,0 +1,157 @@
+"""How much each store holds and how fast it fills and empties, found by working it as hard as the plant can."""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from dcep_assembly.description.faults import owner
+from dcep_control.planning.points.bench import USUAL_KW_PER_KW, Bench, Weather
+from dcep_control.planning.points.resting import Rest
+from dcep_control.planning.points.search import Found, search
+from dcep_control.planning.points.setpoints import tank_passages
+
+_STARTS, _MOST_STAGES, _MOST_PASSES = 24, 150, 400
+_STAGE = 0.025  # of a store's level between searches
+_SPENT = 0.2  # share of its best rate at which a store counts as full or empty
+_ENDS = 0.002  # likewise, of its declared level
+_TYPICAL = 0.3  # share of a sweep at which its state stands for the whole
+
+
+class Sweep(NamedTuple):
+    """A store on its way from empty to full, or back. The first axis of each field is the stage."""
+
+    content: np.ndarray
+    declared_level: np.ndarray
+    rate: np.ndarray  # the most content an hour, as a magnitude
+    states: np.ndarray  # (stage, state)
+    points: np.ndarray  # (stage, variable)
+
+    @property
+    def typical(self) -> int:
+        travelled = np.abs(self.content - self.content[0])
+        return int(np.abs(travelled - _TYPICAL * travelled[-1]).argmin())
+
+
+@attrs.frozen(eq=False)
+class Storage:
+    """A store that the plant can move. Its level runs from 0 to 1 over the content that can be used."""
+
+    name: str
+    place: int  # among the plant's stores
+    own_states: np.ndarray  # a mask
+    filling: Sweep
+    emptying: Sweep
+    worth: float  # kWh of cooling for a unit of its content
+    is_tank: bool  # whether it fills one way and empties the other
+
+    @property
+    def empty(self) -> float:
+        return float(self.emptying.content[-1])
+
+    @property
+    def span(self) -> float:
+        return float(self.emptying.content[0]) - self.empty
+
+    @property
+    def size(self) -> float:
+        """kWh of cooling between empty and full."""
+        return self.worth * self.span
+
+    def sweep(self, direction: float) -> Sweep:
+        return self.filling if direction > 0 else self.emptying
+
+    def rate(self, direction: float) -> float:
+        """The kW of cooling that it typically takes or gives, at most."""
+        sweep = self.sweep(direction)
+        return self.worth * float(sweep.rate[sweep.typical])
+
+    def pace(self, direction: float, levels: np.ndarray) -> np.ndarray:
+        """The most rate at some levels, over the typical one. A thermocline or a coat of ice slows a store."""
+        sweep = self.sweep(direction)
+        order = np.argsort(sweep.content)
+        return np.interp(self.empty + levels * self.span, sweep.content[order], sweep.rate[order]) * (
+            self.worth / self.rate(direction)
+        )
+
+    def level_of(self, declared: np.ndarray) -> np.ndarray:
+        """The level at which it reports some declared level."""
+        sweep = self.emptying
+        return np.interp(declared, sweep.declared_level[::-1], (sweep.content[::-1] - self.empty) / self.span)
+
+
+def probe(bench: Bench, weather: Weather) -> list[Storage]:
+    """The stores that some inputs can both fill and empty."""
+    found, tanks = [], {owner(water.name) for water in tank_passages(bench.plant)}
+    for place, (name, store) in enumerate(bench.plant.stores.items()):
+        own = np.array([state in store.states for state in bench.plant.states], bool)
+        prober, state, sweeps = _Prober(bench, weather, place, store.cold is None), bench.resting.start, []
+        for direction in (-1, 1, -1):  # the first only forgets how the store began
+            sweeps.append(prober.sweep(direction, state))
+            state = np.where(own, sweeps[-1].states[-1], bench.resting.start)
+        filling, emptying = sweeps[1:]
+        if min(len(filling.rate), len(emptying.rate)) > 1:
+            worth = 1.0 if store.cold is not None else _electric_worth(bench, weather, name, place, filling)
+            storage = Storage(name, place, own, filling, emptying, worth, name in tanks)
+            if min(storage.size, storage.rate(1), storage.rate(-1)) > 2e-3 * bench.size:
+                found.append(storage)
+    return found
+
+
+class _Prober:
+    def __init__(self, bench: Bench, weather: Weather, place: int, is_dry: bool) -> None:
+        self.bench, self.weather, self.place, self.space = bench, weather, place, bench.space()
+        self.unit, self.random = bench.size if is_dry else 1.0, np.random.default_rng(0)
+
+    def sweep(self, direction: float, state: np.ndarray) -> Sweep:
+        resting, stages, fastest = self.bench.resting, [], 0.0
+        found = self._hardest(direction, state)
+        for _ in range(_MOST_STAGES):
+            point, state = found.points[0], found.rest.state[0]
+            given = point[:-1], self.weather.at(point[-1])
+            content, level = self._gauge(state, given)
+            rate = direction * found.rest.rates[0, self.place] * (self.bench.failing(found.rest)[0] < 0.02)
+            stages.append((content, level, max(rate, 0), state, point))
+            fastest = max(fastest, rate)
+            if rate <= _SPENT * fastest or abs(level - (direction > 0)) < _ENDS:
+                break
+            for _ in range(_MOST_PASSES):
+                following = resting.advance(state, *given)
+                state = state if following is None else following
+                if following is None or abs(self._gauge(state, given)[1] - level) > _STAGE:
+                    break
+            found = self._push(direction, found.points, state[None], 5, hard=True)
+        return Sweep(*map(np.array, zip(*stages, strict=True)))
+
+    def _gauge(self, state: np.ndarray, given: tuple[np.ndarray, np.ndarray]) -> tuple[float, float]:
+        _, contents, levels = self.bench.resting.gauge(state, *given)
+        return contents[0, self.place], levels[0, self.place]
+
+    def _hardest(self, direction: float, state: np.ndarray) -> Found:
+        """Searches from many corners, since making ice needs several inputs to have moved before anything is stored."""
+        space, shape = self.space, (_STARTS, len(self.space.whole))
+        corners = space.lower + (space.upper - space.lower) * (3 * self.random.random(shape) - 1)
+        points = np.where(self.random.random(shape) < np.linspace(0, 1.5, _STARTS)[:, None], corners, space.default)
+        points[:, -1] = self.bench.size * self.random.random(_STARTS) ** (3 if direction > 0 else 1)
+        found = self._push(direction, space.within(points[None])[0], np.tile(state, (_STARTS, 1)), 40)
+        best = [found.merit.argmin()]
+        return self._push(direction, found.points[best], found.rest.state[best], 30, hard=True)
+
+    def _push(self, direction: float, points: np.ndarray, states: np.ndarray, rounds: int, hard: bool = False) -> Found:
+        def merit(points: np.ndarray, states: np.ndarray, done: float) -> tuple[np.ndarray, Rest]:
+            rest = self.bench.rest(points, states, self.weather)
+            gained = direction * self.unit * rest.rates[..., self.place]
+            others = np.abs(rest.rates).sum(axis=-1) - np.abs(rest.rates[..., self.place])
+            spent = 0.1 * rest.power + 0.05 * others + self.bench.preference(points[..., :-1], rest)
+            return spent - gained + self.bench.penalty(rest, 1.0 if hard else done), rest
+
+        return search(merit, self.space, points, states, self.random, rounds=rounds, trials=32 if hard else 12)
+
+
+def _electric_worth(bench: Bench, weather: Weather, name: str, place: int, filling: Sweep) -> float:
+    """A store that holds no cold is worth the cooling that its electricity would make."""
+    point, is_own = filling.points[filling.typical], [owner(item) == name for item in (*bench.plant.inputs, "")]
+    points = np.array([point, np.where(is_own, bench.space().default, point)])
+    rest = bench.rest(points, filling.states[filling.typical], weather)
+    gained = rest.rates[0, place] - rest.rates[1, place]
+    return float(rest.power[0] - rest.power[1]) / gained / USUAL_KW_PER_KW if gained > 0 else 0.0
