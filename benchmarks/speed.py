@@ -156,6 +156,22 @@ def command_rows() -> Iterator[Row]:
     for command, target in (("--help", "0.3 s"), ("check paper", "2 s")):
         taken = run("-m", "dcep", *command.split())
         yield f"`dcep {command}`, over starting Python", f"{taken:.2f} s", f"{taken / bare:.0f}x", target
+    yield from _year_rows()
+
+
+def _year_rows() -> Iterator[Row]:
+    """The whole command on a year, files and report included, with the reduced step and with IPOPT."""
+    with tempfile.TemporaryDirectory() as folder:
+        dcep.synthetic_scenario(0.2 if QUICK else YEAR).save(Path(folder, "year.csv"))
+        words = "-m dcep simulate paper --scenario year.csv --controller baseline --out out --solver"
+
+        def run(solver: str) -> None:
+            subprocess.run([sys.executable, *words.split(), solver], check=True, capture_output=True, cwd=folder)
+
+        taken, started = seconds(lambda: run("auto")), time.perf_counter()
+        run("ipopt")
+        ratio = (time.perf_counter() - started) / taken
+    yield "`dcep simulate --out` for a year, against `--solver ipopt`", f"{taken:.2f} s", f"{ratio:.0f}x", "80x"
 
 
 if __name__ == "__main__":

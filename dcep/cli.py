@@ -1,5 +1,7 @@
 """The `dcep` command."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -41,6 +43,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Exits with 2 on bad input, 1 if a solver fails, 130 on Ctrl-C and 143 on SIGTERM."""
     from dcep.commands.terminal import printable
 
+    if arguments is None:  # the process is ours. Collecting garbage as libraries load takes a tenth of a short run
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     logging.basicConfig(format="note: %(message)s")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # for module:Class

@@ -1,6 +1,7 @@
 """Writes columns as CSV at full precision. A year of a run is millions of numbers, so orjson formats them."""
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from dcep_components.base.files import inert
 
 _ROWS = 8192  # at a time, which bounds the memory
+_PLAIN = re.compile(r"[0-9T:+-]*")
 
 
 def csv_pieces(columns: Mapping[str, Any]) -> Iterator[bytes]:
@@ -35,6 +37,8 @@ def _numbers(columns: list[np.ndarray]) -> list[bytes]:
 
 def _quoted(cells: Iterable[str]) -> list[bytes]:
     cells = list(cells)
+    if _PLAIN.fullmatch("".join(cells)) and not any(cell.startswith(("+", "-")) for cell in cells):
+        return [cell.encode() for cell in cells]  # time stamps, which all differ and need no care
     written = {cell: _cell(inert(cell)) for cell in set(cells)}
     return [written[cell] for cell in cells]
 

@@ -104,8 +104,8 @@ class Record:
         """The columns of `to_frame`."""
         lists = {"violated_limits": self.violations, "repaired_inputs": self.repairs}
         lists |= {"repair_causes": self.repair_causes} | ({"missed_limits": self.misses} if self.shortfalls else {})
-        named = {
-            column: [" ".join(found.get(row, ())) for row in range(len(self.scenario))]
-            for column, found in lists.items()
-        }
+        named = {column: [""] * len(self.scenario) for column in lists}
+        for column, found in lists.items():
+            for row, names in found.items():
+                named[column][row] = " ".join(names)
         return {**self.scenario.table(), **self.columns, **named}
