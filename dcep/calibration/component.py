@@ -13,7 +13,7 @@ from dcep.calibration.estimation import estimate, scatter
 from dcep.calibration.fit import Fit
 from dcep.calibration.log import Log, Missing
 from dcep.calibration.problem import Problem, altered, evaluator
-from dcep.calibration.pumps import pump_power
+from dcep.calibration.pumps import centrifugal_power, pump_power
 from dcep.calibration.screening import FEWEST_ROWS, usable_rows
 from dcep.calibration.towers import tower_heat, tower_power
 from dcep.readers.tables import vocabulary
@@ -22,6 +22,7 @@ from dcep_components.base.component import Component
 from dcep_components.base.errors import InputError
 from dcep_components.base.parameters import ParameterError
 from dcep_components.chillers.chiller import Chiller
+from dcep_components.distribution.centrifugal_pump import CentrifugalPump
 from dcep_components.distribution.coil import Coil
 from dcep_components.distribution.curve_pump import CurvePump
 from dcep_components.distribution.pump import Pump
@@ -74,6 +75,8 @@ def fit_component(
 def _recipes(component: Any, plant: Plant, known: set[str]) -> dict[str, Callable[[Log], Problem]]:
     if isinstance(component, Chiller):
         return {"power": partial(chiller_power, component, plant=plant, known=known)}
+    if isinstance(component, CentrifugalPump):
+        return {"power": partial(centrifugal_power, component)}
     if isinstance(component, Coil):
         return {"flow": partial(coil_flow, component)}
     if isinstance(component, Pump | CurvePump):

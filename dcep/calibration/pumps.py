@@ -6,9 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from dcep.calibration.estimation import Free, Values
 from dcep.calibration.log import Log, Missing
 from dcep.calibration.problem import Plan, Problem, Rows, evaluator, free, is_on, own_parameters, too_steady
 from dcep_components.base.water import DENSITY
+from dcep_components.distribution.centrifugal_pump import CentrifugalPump
 from dcep_components.distribution.curve_pump import CurvePump
 from dcep_components.distribution.pump import Pump
 
@@ -67,3 +69,19 @@ def _curve_plan(pump: CurvePump, flow: float, power: float, steady: str) -> Plan
         attrs.evolve(free(pump, "a2", pump.a2 or 1 / flow, steady), lower=min(pump.a2, 0.1 / flow), upper=1e3),
     ]
     return Plan(parameters + own_parameters(pump, CurvePump), margins=margins)
+
+
+def centrifugal_power(pump: CentrifugalPump, log: Log) -> Problem:
+    """Its head is the network's, which only a run of the whole plant gives. The log then scales its efficiencies."""
+    power, best = log.need("power"), max(pump.efficiencies)
+    inputs = {"data_sheet_power": log.need("data_sheet_power")}
+
+    def equation(trial: CentrifugalPump, data_sheet_power: Any) -> Any:
+        return data_sheet_power * best / max(trial.efficiencies)
+
+    def changes(values: Values) -> dict[str, Any]:
+        return {"efficiencies": tuple(each * values["efficiencies"] / best for each in pump.efficiencies)}
+
+    plan = Plan([Free("efficiencies", best, best, 0.05, max(best, _PLAUSIBLE_EFFICIENCY[1]))], changes)
+    on = (power > 0) & is_on(inputs["data_sheet_power"])
+    return Problem("power", power, inputs, equation, on, lambda rows, measured: plan, ("power", *inputs))

@@ -18,10 +18,11 @@ from dcep_assembly.plant import Plant
 from dcep_components.base.component import Component
 from dcep_components.base.errors import InputError, suggest
 from dcep_components.chillers.chiller import Chiller
+from dcep_components.distribution.centrifugal_pump import CentrifugalPump
 from dcep_components.distribution.coil import Coil
 from dcep_components.towers.tower import Tower
 
-CHILLER, TOWER, COIL = "chiller", "tower", "coil"
+CHILLER, TOWER, COIL, CENTRIFUGAL = "chiller", "tower", "coil", "centrifugal"
 PRIMARY, SECONDARY, CONDENSER = "primary pump", "secondary pump", "condenser pump"
 
 # What the log says of the plant as a whole. Its water temperatures and flows are those of all the chillers together.
@@ -147,7 +148,7 @@ def _roles(plant: Plant) -> dict[str, str]:
         roles[name] = CONDENSER if is_warm else PRIMARY if (inputs & with_chillers).any() else SECONDARY
     if PRIMARY not in roles.values():
         roles = {name: PRIMARY if role == SECONDARY else role for name, role in roles.items()}
-    return roles
+    return roles | {name: CENTRIFUGAL for name, part in parts.items() if isinstance(part, CentrifugalPump)}
 
 
 def _quantities(plant: Plant, member: str) -> dict[str, Quantity]:
@@ -158,6 +159,7 @@ def _quantities(plant: Plant, member: str) -> dict[str, Quantity]:
         model.inputs | model.states | {n: v for n, v in model.outputs.items() if n.endswith((".level", ".power"))}
     )
     own = {name.partition(".")[2]: Quantity(variable.unit or "1") for name, variable in variables.items()}
+    own |= {"power": vocabulary.ANY_POWER} if "power" in own else {}
     return own | (quantities_of(component) if is_fittable(component) else {})
 
 

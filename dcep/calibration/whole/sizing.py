@@ -6,7 +6,7 @@ import numpy as np
 
 from dcep.calibration.log import Log
 from dcep.calibration.operation.chilled import chiller_of
-from dcep.calibration.operation.meters import CHILLER, COIL, TOWER, Unit
+from dcep.calibration.operation.meters import CENTRIFUGAL, CHILLER, COIL, TOWER, Unit
 from dcep.calibration.operation.readings import Readings
 from dcep_components.base.water import OVERFLOW
 from dcep_components.chillers.chiller import Chiller
@@ -22,7 +22,11 @@ def contradicted(readings: Readings, unit: Unit) -> dict[str, Any]:
         if unit.role == CHILLER:
             found = _chiller(chiller_of(readings.plant, unit), unit.log)
         else:
-            found = (_tower if unit.role == TOWER else _pump)(part, unit.log) if unit.role not in ("", COIL) else {}
+            found = (
+                (_tower if unit.role == TOWER else _pump)(part, unit.log)
+                if unit.role not in ("", COIL, CENTRIFUGAL)
+                else {}
+            )
     return {key: float(f"{value:.4g}") for key, value in found.items()}
 
 

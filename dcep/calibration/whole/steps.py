@@ -11,7 +11,7 @@ import numpy as np
 from dcep.calibration.component import TRAINING_SHARE, fit_component
 from dcep.calibration.fit import Fit
 from dcep.calibration.log import Missing
-from dcep.calibration.operation.meters import CHILLER, COIL, TOWER, Unit
+from dcep.calibration.operation.meters import CENTRIFUGAL, CHILLER, COIL, TOWER, Unit
 from dcep.calibration.operation.plant_log import PlantLog, operation
 from dcep.calibration.operation.readings import Readings
 from dcep.calibration.problem import is_on
@@ -38,7 +38,7 @@ def calibrate_plant(original: Plant, table: Table, known: Mapping[str, Any]) -> 
     """Fits every component that the log can identify to all but its last days, and replays the whole."""
     if loose := [key for key in known if "." not in key]:
         raise InputError(f"--set {loose[0]}=...: say whose it is, as in --set COMPONENT.{loose[0]}=V.")
-    plant, times = original.replace(known) if known else original, read_times(table)
+    plant, times = assembled(attrs.evolve(original.layout.changed(known), covered={})), read_times(table)
     first_day, held_out = _held_out(Readings.of(plant, times))
     readings = Readings.of(plant, times, held_out)
     sizes = {
@@ -105,17 +105,19 @@ def _held_out(readings: Readings) -> tuple[np.datetime64, int]:
 
 
 def _follow(readings: Readings, units: list[Unit]) -> None:
-    """A pump that follows the flow, and has no meter of it, is fitted against the flow that the plant gives it."""
+    """Gives pumps what a replay alone shows: the flow of one that follows, and the duty of one in a network."""
     clock, plant = readings.meters.whole.clock, readings.plant
     pumps = [unit for unit in units if unit.role.endswith("pump") and unit.log.find("flow") is None]
+    pumps += [unit for unit in units if unit.role == CENTRIFUGAL]
     pumps = [unit for unit in pumps if unit.log.find("power") is not None]
     if pumps and clock is not None:
         log = operation(readings)
         run, starts = replayed(plant, log), np.maximum.accumulate(log.scenario.clock)
         steps = np.clip(np.searchsorted(starts, clock, "right") - 1, 0, None)
         for unit in pumps:
-            flow = np.where(log.filled, np.nan, run[f"{unit.members[0]}.flow"])
-            unit.log.derive("flow", flow[steps], "the plant file, under the log's load and commands")
+            name, output = ("data_sheet_power", "power") if unit.role == CENTRIFUGAL else ("flow", "flow")
+            values = np.where(log.filled, np.nan, run[f"{unit.members[0]}.{output}"])
+            unit.log.derive(name, values[steps], "the plant file, under the log's load and commands")
 
 
 def _needs(plant: Plant, unit: Unit, errors: Mapping[str, InputError]) -> str:

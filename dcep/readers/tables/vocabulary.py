@@ -23,7 +23,7 @@ def _all(*parts: str) -> str:
     return "".join(rf"(?=.*\b(?:{part})\b)" for part in parts)
 
 
-_POWER = "power|kwe?|watts?|electric|electricity"
+_POWER = "power|k ?we?|watts?|electric|electricity"
 _FLOW = "flow|flowrate|gpm|lps|cmh|kg s|l s|m3 h"
 _SPEED = "speed|hz|freq|frequency|vfd|vsd|rpm"
 _CHILLER = r"chillers?|starter|compressor|chh|ch ?\d*"

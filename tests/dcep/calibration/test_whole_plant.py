@@ -302,6 +302,58 @@ def test_the_commands(plant_file, run, sensors, written, tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["as-run"]["metered"]["cv_rmse"] < 0.02
 
 
+def simulated(plant, run, rows=288):
+    """The baseline's run of a bundled layout, over the first days of the same weather."""
+    return dcep.simulate(plant, run.scenario.resample(plant.step)[:rows])
+
+
+def test_different_chillers_are_told_apart_by_their_names(run, written):
+    true = dcep.load_plant("variable_primary").replace(
+        {"medium.cop": 5.0, "baseline.order": ["medium", "small", "large"]}
+    )
+    real = simulated(true, run)
+    columns = {
+        "Time": real.scenario.clock,
+        **{f"{name.title()} (kW)": real[f"{name}.power"] for name in ("large", "medium", "small")},
+        "Cooling (kW)": sum(real[f"{name}.cooling"] for name in ("large", "medium", "small")),
+        "CHWS (C)": real["medium.supply_temp"],
+        "Cond entering (C)": real["tower.supply_temp"],
+        "Cond flow (kg/s)": real["condenser_pump.flow"],
+        "Wet bulb (C)": real["wet_bulb_C"],
+    }
+    found = dcep.calibrate("variable_primary", "all", written(pd.DataFrame(columns)))
+    assert found.changes["medium.cop"] == pytest.approx(5.0, rel=0.03)
+    assert found.changes["small.cop"] == pytest.approx(true.components["small"].cop, rel=0.03)
+
+
+def test_a_tank_is_followed_by_its_level(run, written):
+    real = simulated(dcep.load_plant("campus"), run)
+    columns = {"Time": real.scenario.clock, "Cooling (kW)": real["chillers.cooling"], "TES": 100 * real["tank.level"]}
+    path = written(pd.DataFrame(columns | {"Wet bulb (C)": real["wet_bulb_C"]}))
+    log = dcep.read_log(real.plant, path, columns={"tank.level": "TES:%"})
+    assert np.corrcoef(log.commands["tank.flow"], real["tank.flow"])[0, 1] > 0.9
+    state = list(real.plant.initial_state(log.initial(-1)).values())
+    assert real.plant.store_levels(np.array(state)) == pytest.approx([real["tank.level"][-1]], abs=1e-6)
+
+
+def test_a_network_pump_is_fitted_on_its_duty(run, written):
+    ring = dcep.load_plant("ring")
+    worn = tuple(0.8 * each for each in ring.components["network_pump"].efficiencies)
+    real = simulated(ring.replace({"network_pump.efficiencies": worn}), run).to_frame()
+    kept = ["time", "load_kW", "wet_bulb_C", *ring.inputs, "network_pump.power"]
+    found = dcep.calibrate(ring, "all", written(real[kept]))
+    assert found.changes["network_pump.efficiencies"] == pytest.approx(worn, rel=0.01)
+
+
+def test_the_autumn_change_of_the_clocks_needs_a_zone(run, sensors, written):
+    clock = pd.date_range("2024-11-02", periods=ROWS, freq="30min", tz="America/Chicago").tz_localize(None)
+    path = written(sensors.assign(Timestamp=clock))
+    with pytest.raises(dcep.InputError, match="--timezone"):
+        dcep.read_log(run.plant, path)
+    log = dcep.read_log(run.plant, path, timezone="America/Chicago")
+    assert log.power == pytest.approx(sensors["Plant kW"])
+
+
 NASHVILLE = {
     "chilled_pump.power": "Output Power (Watts)",
     "condenser_pump.power": "Output Power (Watts).1",
