@@ -2,16 +2,18 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Self
 
 import attrs
 import numpy as np
 
+from dcep.calibration.sensing import as_power, is_energy, is_on, machine_tags, mean_of_running, wild
+from dcep.readers.sources.plausibility import temperature_unit
 from dcep.readers.tables.headers import Column, key, words
 from dcep.readers.tables.stamps import is_date
 from dcep.readers.tables.table import Table
-from dcep.readers.tables.vocabulary import Quantity, candidates
+from dcep.readers.tables.vocabulary import ANY_POWER, STATUS, Quantity, candidates
 from dcep.readers.times.timeline import Times, read_times
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
@@ -20,7 +22,6 @@ from dcep_components.base.water import CP, DENSITY
 
 _FULL_SPEED = re.compile(r"(?i)([1-9][\d.]*) ?(?:hz|rpm)")
 _BY_MASS = re.compile(r"(?i)k?g(?!pm|al)|lb|t\b")
-_WARMEST_CELSIUS = {"supply_temp": 36.0, "return_temp": 36.0, "wet_bulb": 33.0, "condenser_leaving_temp": 55.0}
 _COMBINED = ("power", "running", "speed", "fan_speed")  # a bank may have a column for each machine
 
 
@@ -56,8 +57,11 @@ class Log:
     cp: float = CP  # of the fluid that the component cools or moves
     density: float = DENSITY
     held_out: int | None = None  # the first row that no fit may see; by default, each holds out its last fifth
+    whole: "Log | None" = None  # the plant's log, if this is one component's share of it
     parts: dict[str, list[np.ndarray]] = attrs.field(init=False, factory=dict)  # the columns behind each sensor
+    faults: list[str] = attrs.field(init=False, factory=list)  # those of the notes that tell of bad readings
     _values: dict[str, np.ndarray] = attrs.field(init=False, factory=dict)
+    _blank: np.ndarray | None = attrs.field(init=False, default=None)
 
     @classmethod
     def of(cls, table: Table, quantities: dict[str, Quantity], component: str) -> Self:
@@ -136,7 +140,11 @@ class Log:
                 if "+" not in choice:
                     raise
                 columns = [self.table.column(part.strip()) for part in choice.split("+")]
-        elif self.offered is not None and (found := self._candidates(name)) and name in _COMBINED:
+        elif (
+            self.offered is not None
+            and (found := self._candidates(name))
+            and (name in _COMBINED or machine_tags(found))
+        ):
             columns = [attrs.evolve(column, unit=choice[1:] or column.unit) for column in found]
         elif found := self._candidates(name):
             try:
@@ -150,6 +158,9 @@ class Log:
         if name.endswith("speed") and len(parts) > 1:
             values = values / np.maximum(np.count_nonzero(parts, axis=0), 1)
             source = f"the mean of those that turn of {source.replace(' + ', ', ')}"
+        elif self.quantities[name].unit in ("degC", "K") and len(parts) > 1 and machine_tags(columns):
+            values = mean_of_running(np.array(parts), np.array([self._runs(t, name) for t in machine_tags(columns)]))
+            source = f"{source.replace(' + ', ', ')}, as the mean of the machines that run"
         elif self.share != 1 and self.quantities[name].unit in ("kW", "kg/s"):
             values, source = values * self.share, f"{source}, shared by {round(1 / self.share)} copies"
         self.sensors[name] = values
@@ -173,18 +184,73 @@ class Log:
         if self.prefix:
             header, unit = f"{name}_C" if name.endswith("_bulb") else self.prefix + name, self.quantities[name].unit
             return [attrs.evolve(column, unit=unit) for column in self.table.columns if column.header == header]
-        if self.offered is not None:
-            return self.offered.get(name, [])
+        found = self._guessed(name) if self.offered is None else self.offered.get(name, [])
+        if len(found) > 1 and self.quantities[name].unit == "kW":
+            found = [column for column in found if not is_energy(column)] or found
+        # A plant's own reading stands for those of its machines.
+        whole = [each for each in found if machine_tags([column for column in found if column is not each])]
+        return whole if len(whole) == 1 and not machine_tags(found) and name not in _COMBINED else found
+
+    def _guessed(self, name: str) -> list[Column]:
         taken = set()
         for choice in self.table.options.columns.values():
             with contextlib.suppress(InputError):
                 taken.add(self.table.column(choice).position)
         return candidates(name, self.quantities, [c for c in self.table.columns if c.position not in taken])
 
+    def _runs(self, tag: str, name: str) -> np.ndarray:
+        """When the machine ran whose columns begin with `tag`. Water that stands in an idle one says nothing."""
+        own = [column for column in self.table.columns if f"{words(column.header)} ".startswith(f"{tag} ")]
+        for sign in (ANY_POWER, STATUS):
+            for column in candidates("sign", {"sign": sign}, own)[:1]:
+                return is_on(self.table.numbers(attrs.evolve(column, unit="1"), "1").values)
+        raise Missing(
+            f"{self.table.path}: has {name} for each machine, but no power or status for '{tag}' to show when that "
+            f"ran. Choose one with --column {self.owner}{name}=HEADER."
+        )
+
+    def _dropouts(self) -> np.ndarray:
+        """The rows in which the weather and the water all read exactly 0, as a logger writes when it loses them."""
+        if self.whole is not None:
+            return self.whole._dropouts()
+        if self._blank is None:
+            self._blank, found = np.zeros(len(self), bool), list(self._temperatures())
+            if {"bulb" in name for name, _, _ in found} == {True, False}:
+                written = [self.table.numbers(attrs.evolve(c, unit="1"), "1").values for _, _, c in found]
+                self._blank = (np.array(written) == 0).all(axis=0)
+            if self._blank.any():
+                self.faults.append(
+                    f"Every temperature reads 0 in {self._blank.sum():,} row(s), first at "
+                    f"{self.table.place(int(self._blank.argmax()))}, so all their readings count as missing."
+                )
+                self.notes.append(self.faults[-1])
+        return self._blank
+
+    def _from_energy(self, name: str, column: Column) -> np.ndarray:
+        if self.clock is None or len(self) < 2:
+            raise Missing(f"{self.table.path}, column '{column.label}': is an energy, so it needs a column of times.")
+        energy = np.where(self._dropouts(), np.nan, self.table.numbers(column, "kWh", self.owner + name).values)
+        values, kind = as_power(energy, self.clock)
+        self.notes.append(f"'{column.label}' is taken as {kind}, and is turned into a power.")
+        return values
+
+    def _without_wild(self, name: str, column: Column, values: np.ndarray, unit: str | None) -> np.ndarray:
+        target = self.quantities[name].unit
+        wrong = wild(values, convert(1.0, unit or target, target), signed=target == "kg/s")
+        if wrong.any():
+            self.faults.append(
+                f"'{column.label}' has {wrong.sum():,} reading(s) that no machine gave, such as "
+                f"{values[wrong][0]:,.0f} {target} at {self.table.place(int(wrong.argmax()))}. They count as missing."
+            )
+            self.notes.append(self.faults[-1])
+        return np.where(wrong, np.nan, values)
+
     def _read(self, name: str, column: Column) -> np.ndarray:
         quantity, where = self.quantities[name], f"{self.table.path}, column '{column.label}'"
         if name.endswith("speed"):
             values = self._speed(name, column)
+        elif quantity.unit == "kW" and is_energy(column):
+            values = self._without_wild(name, column, self._from_energy(name, column), None)
         else:
             if name == "running":
                 column = attrs.evolve(column, unit="1")
@@ -192,10 +258,13 @@ class Log:
             values = numbers.values
             if numbers.unit is None and numbers.bad < len(values):
                 values = convert(values, self._assumed_unit(name, column, values), quantity.unit)
+            if quantity.unit in ("kW", "kg/s") and not self.prefix:
+                values = self._without_wild(name, column, values, numbers.unit)
             if name == "flow" and numbers.unit and not _BY_MASS.match(numbers.unit):
                 values = values * self.density / DENSITY  # volumes are converted as if of water
             if numbers.marked:
                 self.notes.append(f"'{column.label}': {numbers.marked:,} cell(s) are used in spite of a quality mark.")
+        values = np.where(self._dropouts(), np.nan, values)
         if np.isnan(values).all():
             raise Missing(f"{where}: holds no numbers. Choose another with --column {self.owner}{name}=HEADER.")
         low, high = quantity.limits
@@ -211,7 +280,10 @@ class Log:
     def _assumed_unit(self, name: str, column: Column, values: np.ndarray) -> str:
         unit = self.quantities[name].unit
         if unit in ("degC", "K"):
-            unit = "degF" if self._in_fahrenheit({name: values}) else unit
+            # Weather often comes from a service with units of its own, so it does not settle the water's.
+            signs = [(q, c) for other, q, c in self._temperatures() if "bulb" in name or "bulb" not in other]
+            shown = temperature_unit(values, self.table, [(self.quantities[name], column)] * (unit == "degC") + signs)
+            unit = shown if unit == "degC" or shown == "degF" else unit
         elif name != "power" and key(column.name) != key(name):
             example = "ton" if unit == "kW" else "gpm" if name == "flow" else unit
             raise Missing(
@@ -221,19 +293,16 @@ class Log:
         self.notes.append(f"'{column.label}' has no unit, and is taken to be in {unit}.")
         return unit
 
-    def _in_fahrenheit(self, known: Mapping[str, np.ndarray]) -> bool:
-        """One temperature that is too high for Celsius settles all that have no unit, such as a winter's wet bulb."""
-        readings = dict(known)
-        for name in [name for name, quantity in self.quantities.items() if quantity.unit == "degC"]:
-            with contextlib.suppress(InputError):
-                column = self.table.column(self.table.options.columns[name]) if self.chosen(name) else None
-                for each in [column] if column else self._candidates(name)[:1]:
-                    if (each.stated_unit("degC") or "F").lower().endswith("f"):
-                        readings[name] = self.table.numbers(attrs.evolve(each, unit="degC"), "degC").values
-        return any(
-            (values > _WARMEST_CELSIUS.get(name, 48.0)).sum() > np.isfinite(values).sum() / 2
-            for name, values in readings.items()
-        )
+    def _temperatures(self) -> Iterator[tuple[str, Quantity, Column]]:
+        """Its own, and in a whole plant's log those of the plant too."""
+        for name, quantity in self.quantities.items():
+            if quantity.unit == "degC":
+                with contextlib.suppress(InputError):
+                    choice = self.table.options.columns.get(name, ":")
+                    found = self._candidates(name)[:1] if choice.startswith(":") else [self.table.column(choice)]
+                    yield from ((name, quantity, column) for column in found)
+        if self.whole is not None:
+            yield from self.whole._temperatures()
 
     def _speed(self, name: str, column: Column) -> np.ndarray:
         """A speed as a fraction of the full one."""

@@ -74,9 +74,3 @@ def too_steady(name: str, values: np.ndarray, least: float) -> str:
     """An obstacle if a quantity varies so little that what remains is noise and transients."""
     low, high = np.percentile(values, [5, 95])
     return f"{name} barely varies in the log" if high - low < least else ""
-
-
-def is_on(values: np.ndarray) -> np.ndarray:
-    """Where a reading is above what an idle machine's meter shows."""
-    positive = values[values > 0]
-    return values > (0.02 * np.percentile(positive, 90) if len(positive) else 0)

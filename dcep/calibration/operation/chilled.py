@@ -6,7 +6,7 @@ from dcep.calibration.chillers import balanced_flow, logged_cooling, read_run
 from dcep.calibration.log import Log, Missing
 from dcep.calibration.operation import counts
 from dcep.calibration.operation.meters import CHILLER, CONDENSER, PRIMARY, Meters, Unit
-from dcep.calibration.problem import is_on
+from dcep.calibration.sensing import is_on
 from dcep_assembly.description.faults import owner
 from dcep_assembly.plant import Plant
 from dcep_components.chillers.chiller import Chiller
@@ -34,10 +34,12 @@ def complete_chillers(plant: Plant, meters: Meters) -> None:
     elif total is None and (total := whole.find("load")) is not None:
         whole.derive("cooling", total, whole.sources["load"])
     if total is None:
-        raise Missing(
-            f"{whole.table.path}: has no column for the plant's cooling or load, nor for flow with return_temp or "
-            f"delta_t. Choose one with --column cooling=HEADER[:UNIT].\n{whole.contents()}"
+        lack = (
+            f"{whole.table.path}: has no usable column for the plant's cooling or load, nor for flow with return_temp "
+            "or delta_t. Choose one with --column cooling=HEADER[:UNIT]."
         )
+        passed_over = dict.fromkeys(note for note in whole.notes if " is not used. " in note)
+        raise Missing("\n".join([lack, *passed_over, whole.contents()]))
     for unit in units:
         _count(plant, meters, unit, total if own[unit.name] is None and len(units) == 1 else None)
     _stage_the_rest(plant, units, total)

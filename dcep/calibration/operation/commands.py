@@ -10,6 +10,8 @@ from dcep.calibration.operation.readings import Readings
 from dcep_assembly.plant import Plant
 from dcep_components.storage.tank import Tank
 
+_SLIVER = 0.1  # of a step: so short a run of one more machine is the logger's clock, which is seconds off the plant's
+
 
 def logged_commands(readings: Readings) -> dict[str, np.ndarray]:
     """The inputs that the log shows or implies, in each of its rows."""
@@ -55,7 +57,11 @@ def _implied(plant: Plant, unit: Unit, quantity: str) -> np.ndarray | None:
 
 def as_inputs(plant: Plant, commands: dict[str, np.ndarray], notes: list[str]) -> dict[str, np.ndarray]:
     """Commands as the plant takes them. A machine that ran for part of a step carried its load, so it counts."""
-    whole = {n: np.ceil(values - 1e-6) + 0.0 for n, values in commands.items() if plant.inputs[n].integer}
+    whole = {
+        name: np.maximum(np.ceil(values - _SLIVER), values > 1e-6) + 0.0
+        for name, values in commands.items()
+        if plant.inputs[name].integer
+    }
     for name, values in (commands | whole).items():
         item, slack = plant.inputs[name], 0.01 * (plant.inputs[name].upper - plant.inputs[name].lower)
         if beyond := int(((values > item.upper + slack) | (values < item.lower - slack)).sum()):

@@ -9,7 +9,8 @@ from dcep.calibration.chillers import balanced_flow
 from dcep.calibration.operation import counts
 from dcep.calibration.operation.chilled import chiller_of
 from dcep.calibration.operation.meters import CHILLER, CONDENSER, TOWER, Meters, Unit
-from dcep.calibration.problem import evaluator, is_on
+from dcep.calibration.problem import evaluator
+from dcep.calibration.sensing import is_on
 from dcep_assembly.plant import Plant
 from dcep_components.base.water import OVERFLOW
 from dcep_components.towers.cooling_tower import CoolingTower
@@ -172,7 +173,7 @@ def _fans(plant: Plant, meters: Meters, unit: Unit, flow: np.ndarray) -> None:
             log.notes.append(f"The log does not say how many cells ran, so that is inferred from {how}.")
     # Water may run over cells whose fans stand. The model has no such cell, so all the wet ones turn, but slower.
     needed = np.ceil(np.nan_to_num(flow) / (OVERFLOW * tower.design_flow) * most - 1e-9)
-    cells = np.where(wet, np.maximum(fans, np.minimum(needed, most)), 0)
+    cells = np.where(wet, np.maximum(fans, np.minimum(needed, most)), np.where(np.isnan(flow), np.nan, 0))
     log.derive("running", cells / copies, how)
     if speed is not None and (spread := wet & (cells > fans) & (speed > 0)).any():
         log.derive("fan_speed", speed * np.cbrt(np.where(spread, fans / cells, 1)), log.sources["fan_speed"])

@@ -1,6 +1,7 @@
 """How many identical machines ran, where a log gives only their totals."""
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 _NEAR = 0.25  # of the distance between two levels
@@ -30,7 +31,8 @@ def from_levels(values: np.ndarray, levels: np.ndarray, least: np.ndarray, seen:
         return None
     # A reading that never steps fits any count, so the expected size decides.
     *_, found = min((trial for trial in trials if trial[0] <= fewest + 0.01), key=lambda trial: trial[1])
-    return np.where(least > 0, np.where(np.isnan(found), least, found), 0)
+    held = pd.Series(np.where(least > 0, found, 0)).ffill(limit=_PERSISTENCE).to_numpy()
+    return np.where(least > 0, np.where(np.isnan(found), np.fmax(least, held), found), 0)
 
 
 def from_power(

@@ -31,6 +31,9 @@ class Grid:
         series = to_series(times, {name: values[as_filed] for name, values in rows.items()}, zone)
         check_step(step, series.ends[-1] - series.starts[0])
         first = -(-series.starts[0] // 60) * 60
+        if (late := series.starts[0] % 60) < 0.1 * step:  # a logger that is seconds late still means the minute
+            first = series.starts[0] - late
+            series = attrs.evolve(series, starts=np.append(first, series.starts[1:]))
         starts = np.arange(first, series.ends[-1] - int(step) + 1, int(step))
         if not len(starts):
             raise InputError(f"{series.path}: lasts less than a step of {duration_text(step)}. Give a longer log.")

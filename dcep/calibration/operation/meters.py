@@ -10,6 +10,7 @@ import numpy as np
 
 from dcep.calibration.component import is_fittable, quantities_of
 from dcep.calibration.log import Log, run_prefix
+from dcep.calibration.sensing import is_energy
 from dcep.readers.tables import vocabulary
 from dcep.readers.tables.headers import PER_KWH, Column, key, words
 from dcep.readers.tables.table import Table
@@ -34,6 +35,9 @@ PLANT = {name: quantity for name, quantity in vocabulary.CHILLER.items() if name
 }
 _OWN = ("power", "speed", "fan_speed", "air_flow", "running", "heat_rejected")  # never the plant's, whatever the header
 _STATUS_WORDS = ("", "status", "on", "run", "runstatus")
+
+_ENERGY = r"\b(?:energy|consumption|[km]? ?wh)\b"
+_NOT_ELECTRIC = r"(?i)/|(?<![a-z])(?:per|tons?|tonh|rt|trh|rth|[km]*btu)"
 
 Offers = dict[str, list[Column]]
 
@@ -114,7 +118,10 @@ def deal(plant: Plant, table: Table, clock: np.ndarray, held_out: int) -> Meters
     for name, found in whole.items():  # a run's totals carry no unit
         is_run = any(unit.log.prefix for unit in units) and [column.label for column in found] == [name]
         rest = [attrs.evolve(c, unit=PLANT[name].unit) if is_run and c.label == name else c for c in rest]
-    return Meters(log("", PLANT, {name: _originals(found, rest) for name, found in whole.items()}), units, shared)
+    plants = log("", PLANT, {name: _originals(found, rest) for name, found in whole.items()})
+    for each in (*shared.values(), *(unit.log for unit in units)):
+        each.whole = plants
+    return Meters(plants, units, shared)
 
 
 def _unit_names(plant: Plant, table: Table) -> list[str]:
@@ -209,6 +216,8 @@ def _spelt(column: Column, without: str = "") -> Column:
     """A column under the header that is matched: less a component's name, and with a unit of power as a word."""
     text = f" {words(column.name)} ".replace(f" {words(without)} ", " ", 1).strip()
     is_power = re.search(r"(?i)[(\[](?:k?w|mw|watts)[)\]]", column.header)
+    if is_energy(column) and not re.search(_NOT_ELECTRIC, column.header):
+        return attrs.evolve(column, header=f"{re.sub(_ENERGY, '', text)} kw".strip())
     if "%" in column.header or "/" in column.header:
         return attrs.evolve(column, header=f"{text} ({'%' if '%' in column.header else 'kW/'})")
     return attrs.evolve(column, header=f"{text} kw".strip() if is_power else text)

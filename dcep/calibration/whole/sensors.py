@@ -16,7 +16,7 @@ from dcep.calibration.log import Log
 from dcep.calibration.operation.condensing import total
 from dcep.calibration.operation.meters import CHILLER, Meters
 from dcep.calibration.operation.readings import Readings
-from dcep.calibration.problem import is_on
+from dcep.calibration.sensing import is_on
 from dcep_components.base.water import CP
 
 _NOTABLE = 0.05  # of a balance, or of a change in one: what commissioning allows a plant's heat balance
@@ -41,7 +41,8 @@ def sensor_faults(readings: Readings, fits: Mapping[str, Sequence[Fit]]) -> list
         checks = [*_balances(readings), *_models(fits)]
     changes = [_change(check) for check in checks]
     steady = [check for check, change in zip(checks, changes, strict=True) if change == "" and check.is_balance]
-    faults = [*readings.faults, *_colder_than_air(readings.meters)]
+    unusable = dict.fromkeys(fault for log in readings.meters.logs() for fault in log.faults)
+    faults = [*readings.faults, *unusable, *_colder_than_air(readings.meters)]
     for check, change in zip(checks, changes, strict=True):
         offset = float(np.nanmedian(check.ratio)) - 1 if np.isfinite(check.ratio).sum() >= 30 else 0.0
         if change:

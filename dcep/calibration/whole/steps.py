@@ -14,8 +14,8 @@ from dcep.calibration.log import Missing
 from dcep.calibration.operation.meters import CENTRIFUGAL, CHILLER, COIL, TOWER, Unit
 from dcep.calibration.operation.plant_log import PlantLog, operation
 from dcep.calibration.operation.readings import Readings
-from dcep.calibration.problem import is_on
 from dcep.calibration.result import Calibration
+from dcep.calibration.sensing import is_on
 from dcep.calibration.whole.replay import drawn, hourly, replayed
 from dcep.calibration.whole.result import PlantCalibration
 from dcep.calibration.whole.sensors import sensor_faults
@@ -83,7 +83,8 @@ def calibrate_plant(original: Plant, table: Table, known: Mapping[str, Any]) -> 
     notes += [f"The replay: {text}" for text in run.summary["warnings"] if text not in log.scenario.notes]
     score = _score(readings, log, run, replayed(original, log), first_day)
     faults = tuple(sensor_faults(readings, fits))
-    return PlantCalibration(plant, parts, unfitted, score, faults, tuple(notes), original, Path(table.path))
+    unsaid = tuple(note for note in notes if not note.endswith(faults))
+    return PlantCalibration(plant, parts, unfitted, score, faults, unsaid, original, Path(table.path))
 
 
 def _known_of(unit: Unit, known: Mapping[str, Any], plant: Plant) -> set[str]:

@@ -1,14 +1,18 @@
 """What the size of a column's values says about its unit, and about whether to trust it."""
 
+import contextlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 
+import attrs
 import numpy as np
 
 from dcep.readers.tables.headers import Column, key, words
+from dcep.readers.tables.table import Table
 from dcep.readers.tables.vocabulary import PLAIN_WORDS, Quantity
 from dcep.readers.times.series import Series, when
 from dcep.readers.times.zones import HOUR
+from dcep_components.base.errors import InputError
 from dcep_control.site.columns import LOAD, WET_BULB
 from dcep_control.site.resampling import duration_text
 
@@ -17,9 +21,23 @@ _DEAREST_KWH = 1.5  # a usual price above this is of a MWh, in cents or in a sma
 _STUCK, _COARSE, _SPIKE = 24 * HOUR, 3 * HOUR, 10
 
 
-def guess_unit(
-    name: str, quantity: Quantity, column: Column, values: np.ndarray, shows_fahrenheit: Callable[[], bool]
-) -> str | None:
+def temperature_unit(values: np.ndarray, table: Table, temperatures: Iterable[tuple[Quantity, Column]]) -> str:
+    """For values that state none. One of a table's temperatures that is too high for Celsius settles the others too."""
+    if np.nanmedian(values) > 200:
+        return "K"
+    for quantity, column in temperatures:
+        with contextlib.suppress(InputError):
+            if (column.stated_unit("degC") or "F").lower().endswith("f"):
+                written, most = table.numbers(attrs.evolve(column, unit="degC"), "degC").values, quantity.limits[1]
+                written = written[written <= 1.8 * most + 32]  # a code such as 999 is no temperature in either
+                if (written > most).sum() > 0.01 * len(written) or (written > quantity.seldom_above).sum() > len(
+                    written
+                ) / 2:
+                    return "degF"
+    return "degC"
+
+
+def guess_unit(name: str, quantity: Quantity, column: Column, values: np.ndarray) -> str | None:
     """The unit of a column that states none, if its name and its values leave only one likely."""
     usual, header = float(np.nanmedian(np.abs(values))), words(column.name)
     if name == "humidity":
@@ -30,8 +48,6 @@ def guess_unit(
         return "1"
     if not PLAIN_WORDS.search(header) and key(header) != key(name):
         return None  # its last word may be a unit that is not known
-    if quantity.unit == "degC":
-        return "K" if usual > 200 else "degF" if shows_fahrenheit() else "degC"
     if name == "load" and re.search(r"\b(?:ch|chiller|compressor) ?\d*\b", header) and np.nanmax(values) <= 125:
         return None  # a chiller's panel gives its load in percent
     return None if quantity.unit.endswith("/kWh") and usual > _DEAREST_KWH else quantity.unit

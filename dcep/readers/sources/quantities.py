@@ -2,11 +2,12 @@
 
 import contextlib
 import re
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
-from dcep.readers.sources.plausibility import doubts, guess_unit
+from dcep.readers.sources.plausibility import doubts, guess_unit, temperature_unit
 from dcep.readers.tables.headers import Column, fitting, key, words
 from dcep.readers.tables.table import Table
 from dcep.readers.tables.vocabulary import ELECTRIC, SCENARIO, Quantity, candidates
@@ -100,7 +101,9 @@ class Reading:
         if numbers.bad == len(table):
             raise InputError(f"{where}: holds no numbers. Fill it, or choose another with --column {name}=HEADER.")
         if numbers.unit is None:
-            unit = guess_unit(name, quantity, column, numbers.values, self._shows_fahrenheit)
+            unit = guess_unit(name, quantity, column, numbers.values)
+            if unit == "degC":
+                unit = temperature_unit(numbers.values, table, self._temperatures())
             if unit is None:
                 raise InputError(f"{where}: has no known unit, and may not be in {quantity.unit}. {remedy}")
             numbers = table.numbers(attrs.evolve(column, unit=unit), target, name)
@@ -140,15 +143,11 @@ class Reading:
         self.energies.add(header)
         self.notes.append(f"{where}: is taken as the energy of each row, and is divided by the row's length.")
 
-    def _shows_fahrenheit(self) -> bool:
-        """One temperature that is too high for Celsius settles all that have no unit, such as a winter's wet bulb."""
+    def _temperatures(self) -> Iterator[tuple[Quantity, Column]]:
         for name in _TEMPERATURES:
             with contextlib.suppress(InputError):
-                if (column := self.find(name)) and (column.stated_unit("degC") or "F").lower().endswith("f"):
-                    written = self.table.numbers(attrs.evolve(column, unit="degC"), "degC").values
-                    if (written > SCENARIO[name].limits[1]).sum() > 0.01 * np.isfinite(written).sum():
-                        return True
-        return False
+                if column := self.find(name):
+                    yield SCENARIO[name], column
 
     def summed(self, name: str, *, or_sole: bool = False) -> list[Column]:
         """A quantity's column, or the several that the user adds up as `A+B`."""

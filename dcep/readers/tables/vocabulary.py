@@ -17,6 +17,7 @@ class Quantity:
     unless: str = "^$"
     limits: tuple[float, float] = (-1e7, 1e7)
     example: str = ""  # a unit that it often comes in, for messages
+    seldom_above: float = math.inf  # a temperature that is mostly above this is in Fahrenheit
 
 
 def _all(*parts: str) -> str:
@@ -43,8 +44,8 @@ def _power(own: str, others: str) -> Quantity:
     return Quantity("kW", (_all(_POWER, own), _all(_POWER)), rf"\b(?:{_NOT_POWER}|{others}|tot|plant)\b")
 
 
-def _water(*patterns: str, unless: str = "^$") -> Quantity:
-    return Quantity("degC", patterns, f"{_NOT_TEMP}|{unless}", (-15.0, 65.0))
+def _water(*patterns: str, unless: str = "^$", seldom_above: float = 48.0) -> Quantity:
+    return Quantity("degC", patterns, f"{_NOT_TEMP}|{unless}", (-15.0, 65.0), seldom_above=seldom_above)
 
 
 _RUNNING = Quantity("1", (r"\brunning\b|^(?:n|num|number of) (?:chillers|cells)|^(?:chillers|cells) on$",), "hours|amp")
@@ -72,6 +73,7 @@ _DRY_BULB = Quantity(
     r"\b(?:water|daily|monthly|supply|return|zone|room|mixed)\b",
     (KINDS[DRY_BULB].low, KINDS[DRY_BULB].high),
     "degF",
+    48.0,
 )
 _WET_BULB = Quantity(
     "degC",
@@ -79,19 +81,22 @@ _WET_BULB = Quantity(
     r"\b(?:depression|daily|monthly)\b",
     (KINDS[WET_BULB].low, KINDS[WET_BULB].high),
     "degF",
+    33.0,
 )
 
 CHILLER = {
     "power": _power(_CHILLER, f"{_PUMP}|{_TOWER}"),
     "cooling": _COOLING,
-    "supply_temp": _water(*_CHILLED_SUPPLY, r"^supply (?:water )?temp|^supply [cf]$"),
+    "supply_temp": _water(*_CHILLED_SUPPLY, r"^supply (?:water )?temp|^supply [cf]$", seldom_above=36.0),
     "condenser_temp": _water(*_COLD_CONDENSER, _all(_CONDENSER, r"temp\w*"), unless=_all(f"return|{_OUT}")),
     "running": _RUNNING,
     "flow": Quantity("kg/s", (_all(_FLOW, _CHILLED), _all(_FLOW)), _all(f"{_CONDENSER}|{_TOWER}|air")),
-    "return_temp": _water(_all(_CHILLED, f"return|{_IN}"), r"\b(?:t ?chwr|chwrt?|echwt?)\b", r"^return (?:water )?te"),
+    "return_temp": _water(
+        _all(_CHILLED, f"return|{_IN}"), r"\b(?:t ?chwr|chwrt?|echwt?)\b", r"^return (?:water )?te", seldom_above=36.0
+    ),
     "delta_t": Quantity("K", (r"^(?:chw )?(?:delta ?(?:t|chw)|dt)\b",), limits=(-30.0, 30.0)),
     "dry_bulb": _DRY_BULB,
-    "condenser_leaving_temp": _water(*_WARM_CONDENSER),
+    "condenser_leaving_temp": _water(*_WARM_CONDENSER, seldom_above=55.0),
     "condenser_flow": Quantity("kg/s", (_all(_FLOW, f"{_CONDENSER}|{_TOWER}"),), _all("air")),
 }
 PUMP = {

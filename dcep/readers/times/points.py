@@ -1,5 +1,6 @@
 """Points that are logged at times of their own: on a change of value, or each a little after another."""
 
+import re
 from collections.abc import Sequence
 
 import attrs
@@ -33,6 +34,13 @@ def logs_changes(instants: np.ndarray, values: np.ndarray) -> bool:
     return bool(silent_when_off) or is_irregular(instants)
 
 
+def _is_switched(cells: Sequence[object]) -> bool:
+    """Whether readings are of a status or a count that is logged when it changes, which may be at regular times."""
+    texts = np.array([str(cell).strip() for cell in cells[:200]])
+    is_state = all(re.fullmatch(r"\d(?:\.0*)?|[A-Za-z]+", text) for text in set(texts))
+    return is_state and (texts[1:] == texts[:-1]).sum() <= 0.2 * (len(texts) - 1)
+
+
 def line_up(
     table: Table, instants: np.ndarray, columns: Sequence[Column], summed: int = 1
 ) -> tuple[np.ndarray, Table, list[str]]:
@@ -55,7 +63,7 @@ def line_up(
         own = np.flatnonzero(filled)[np.argsort(instants[filled], kind="stable")]
         times = instants[own]
         before = np.searchsorted(times, instants, "right") - 1
-        if merged or is_irregular(times):
+        if merged or is_irregular(times) or _is_switched(table.body[column.position].array[own]):
             source, usable = own[before], before >= 0
         else:
             after = np.minimum(before + 1, len(own) - 1)
