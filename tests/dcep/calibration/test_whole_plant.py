@@ -8,6 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import dcep
+from dcep.calibration import sensing
 from dcep.calibration.operation import counts
 from dcep.calibration.operation.readings import Readings
 from dcep.calibration.whole.sensors import sensor_faults
@@ -176,6 +177,75 @@ def test_a_log_gives_its_scenario_commands_and_states(run, sensors, written):
     assert np.median(np.abs(log.commands["condenser_pump.flow"] / run["condenser_pump.flow"] - 1)) < 0.02
     assert log.power[known] == pytest.approx(run["power"][known], rel=0.03)
     assert log.initial(-1)["chillers.supply_temp"] == pytest.approx(7, abs=0.1)
+
+
+def by_machine(run, sensors):
+    """Idle machines show the warm water that stands in them."""
+    frame, running = sensors.drop(columns=["Chiller kW", "Tons", "CHWS"]), run["chillers.running"]
+    for number in (1, 2, 3):
+        on = running >= number
+        frame[f"CH-{number} kW"] = on * sensors["Chiller kW"] / running
+        frame[f"CH-{number} Tons"] = on * sensors["Tons"] / running
+        frame[f"CH-{number} CHWS Temp"] = np.where(on, sensors["CHWS"], 60)
+    return frame
+
+
+def long_with_changes(run, sensors):
+    """Each point is some seconds late, and a status is logged only when it changes."""
+    statuses = {f"Chiller {n} Status": (run["chillers.running"] >= n) * 1 for n in (1, 2, 3)}
+    rows = sensors.assign(**statuses).melt("Timestamp", var_name="Point", value_name="Value")
+    rows = rows[~rows.Point.isin(statuses) | (rows.Value.diff() != 0) | (rows.Point != rows.Point.shift())]
+    late = np.where(rows.Point.isin(statuses), 0, np.random.default_rng(0).integers(1, 9, len(rows)))
+    return rows.assign(Timestamp=rows.Timestamp + pd.to_timedelta(late, unit="s"))
+
+
+def energies(run, sensors):
+    frame = sensors.drop(columns="Plant kW").assign(**{"Plant (kWh)": sensors["Plant kW"] / 2})
+    return frame.assign(**{"Chiller energy (kWh)": frame["Chiller kW"] / 2})  # beside its kW, and not added to that
+
+
+def totals(run, sensors):
+    so_far = 5e5 + sensors["Plant kW"].cumsum().shift(fill_value=0) / 2
+    return sensors.drop(columns="Plant kW").assign(**{"Plant kWh": so_far})
+
+
+def with_holes(run, sensors):
+    return sensors.assign(**{name: sensors[name].mask(sensors.index % 48 == 6) for name in sensors if "gpm" in name})
+
+
+def in_celsius_beside_fahrenheit_weather(run, sensors):
+    water = [name for name in sensors if "CHWS" in name or "CHWR" in name or "Temp" in name]
+    return sensors.assign(**{name: (sensors[name] - 32) / 1.8 for name in water})
+
+
+@pytest.mark.parametrize(
+    "shape", [by_machine, long_with_changes, energies, totals, with_holes, in_celsius_beside_fahrenheit_weather]
+)
+def test_logs_of_other_shapes_say_the_same(run, sensors, written, shape):
+    log = dcep.read_log(run.plant, written(shape(run, sensors)))
+    assert log.scenario.clock.tolist() == run.scenario.clock.tolist()
+    assert log.scenario.columns["load_kW"] == pytest.approx(run["load_kW"], rel=0.03)
+    assert log.power[:-1] == pytest.approx(sensors["Plant kW"][:-1], rel=0.002)
+    assert log.states["chillers.supply_temp"] == pytest.approx(7, abs=0.1)
+    for name in ("chillers.running", "tower.running"):
+        assert log.commands[name].tolist() == run[name].tolist()
+
+
+def test_a_loggers_codes_and_zeros_are_gaps(run, sensors, written):
+    broken = sensors.copy()
+    broken.loc[20:29, "Tons"], broken.loc[40, "Plant kW"], broken.loc[50, "Plant kW"] = 9999, -500, 81234
+    broken.iloc[100:110, 1:] = 0
+    log = dcep.read_log(run.plant, path := written(broken))
+    assert np.flatnonzero(log.filled).tolist() == [*range(20, 30), *range(100, 110)]
+    assert np.flatnonzero(np.isnan(log.power)).tolist() == [40, 50, *range(100, 110)]
+    faults = " ".join(sensor_faults(Readings.of(run.plant, read_times(read_table(path))), {}))
+    assert "'Tons' has 10 reading(s)" in faults
+    assert "reads 0 in 10 row(s)" in faults
+
+
+def test_a_machine_that_seldom_runs_is_no_code():
+    standby = np.where(np.arange(1000) < 20, 300.0, 2.0)
+    assert not sensing.wild(standby, 1.0, signed=False).any()
 
 
 def test_what_cannot_be_fitted_is_listed_and_left_out_of_the_score(plant_file, sensors, written):
