@@ -8,6 +8,7 @@ import numpy as np
 
 from dcep_assembly.evaluation.kernel import Kernel
 from dcep_control.rules.operation import Rules
+from dcep_control.rules.price_rule import stage
 from dcep_control.rules.rule_based import RuleBased
 from dcep_control.running.controller import Context, Observation
 
@@ -47,7 +48,7 @@ def tank_direction(price: Any, average: Any, band: Any = 0.0) -> Any:
 def baseline_kernel(rules: Rules) -> Kernel:
     """(state, disturbance, tank direction, knobs, and any ranges) -> inputs."""
     direction = ca.SX.sym("direction")
-    return rules.kernel("baseline", [direction], [rules.operate(*rules.stage(direction))])
+    return rules.kernel("baseline", [direction], [rules.operate(*stage(rules, direction))])
 
 
 class Baseline(RuleBased):

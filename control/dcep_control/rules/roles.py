@@ -103,6 +103,12 @@ class Roles:
     def circuit(self, passage: str) -> int:
         return self.network.circuit_of[passage]
 
+    def tower_shares(self, circuit: int) -> dict[str, float]:
+        """The towers of a circuit, with each one's share of its design flow."""
+        passages = {name: self.network.passages[f"{name}.flow"] for name in self.towers}
+        sizes = {n: water.design_flow or 1 for n, water in passages.items() if self.circuit(water.name) == circuit}
+        return {name: size / sum(sizes.values()) for name, size in sizes.items()}
+
     def moved(self, input_name: str, sign: int = 1) -> list[str]:
         """The passages whose flow rises (or with `sign` -1, falls) with an input."""
         return [name for name, slope in self.slopes(input_name).items() if sign * slope > 0]

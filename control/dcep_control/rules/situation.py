@@ -14,6 +14,7 @@ from dcep_components.base.water import Expr, clip
 from dcep_control.rules.roles import Roles
 from dcep_control.rules.settings import rule_settings
 
+ROUNDING = 1e-9
 KNOBS = (
     "delta_t",
     "supply_offset",
@@ -66,11 +67,27 @@ class Situation:
                     self.setpoints[name] = ca.if_else(is_last, supply, self.setpoints[name])
         designed = [coil.design_supply_temp for coil in roles.coils.values()]
         self.supply_temp = reduce(ca.fmin, self.setpoints.values() or designed)
+        self.installed_flow = self.passed({n: self.bounds[f"{n}.running"][1] for n in roles.chillers}, most=True)
+        weather = plant.system.disturbances.get("wet_bulb_C")
+        self.wet_bulb = weather.symbol if weather else self.knob.tower_temp - self.knob.tower_approach
+        self.condenser_temp = ca.fmax(self.knob.tower_temp, self.wet_bulb + self.knob.tower_approach)
 
     def kernel(self, name: str, arguments: Sequence[Expr], results: Sequence[Expr]) -> Kernel:
         """(state, disturbance, *arguments, knobs, and `ranges` if it reads them) -> results."""
         given = [self.state, self.disturbance, *arguments, self.knobs, *([self.ranges] if self.ranges.numel() else [])]
         return Kernel(ca.Function(name, given, [ca.densify(ca.SX(result)) for result in results], {"cse": True}))
+
+    def passed(self, running: Mapping[str, Expr], *, most: bool = False) -> Expr:
+        """The design flow, or the most flow, of the running chillers. Those in series pass the same water."""
+        flows = {
+            name: running.get(name, 0) * unit.rated_flow * (unit.max_flow_ratio if most and unit.variable_flow else 1)
+            for name, unit in self.roles.chillers.items()
+        }
+        return sum(reduce(ca.fmax, (flows[name] for name in train)) for train in self.roles.trains)
+
+    def fixed_flow(self, running: Mapping[str, Expr]) -> Expr:
+        """What the running constant-flow chillers draw."""
+        return self.passed({n: count for n, count in running.items() if not self.roles.chillers[n].variable_flow})
 
     def own_states(self, component: str) -> dict[str, Expr]:
         """A component's states, by their short names."""

@@ -11,6 +11,7 @@ from dcep_assembly.equations.step import LIMIT_TOLERANCE
 from dcep_control.rules.baseline import MovingAverage, baseline_kernel, moving_average, tank_direction, window_rows
 from dcep_control.rules.margins import cautious, judge, knob_ranges
 from dcep_control.rules.operation import Rules
+from dcep_control.rules.price_rule import stage
 from dcep_control.rules.rule_based import RuleBased
 from dcep_control.running.controller import Context, Observation
 from dcep_control.running.policy import Policy
@@ -63,7 +64,7 @@ class Tuned(RuleBased, Policy):
         self._switching = Switching(self.settings, context.plant, rules.roles.chillers, bool(rules.roles.tanks))
         self._running = _running_inputs(rules)
         direction, kept = ca.SX.sym("direction"), ca.SX.sym("kept", len(self._running))
-        running, tank_flow, duty = rules.stage(direction)
+        running, tank_flow, duty = stage(rules, direction)
         running = {name: ca.fmax(count, kept[number]) for number, (name, count) in enumerate(running.items())}
         self._kernel = rules.kernel("tuned", [direction, kept], [rules.operate(running, tank_flow, duty)])
         self.take_charge(context.plant)

@@ -12,7 +12,7 @@ import numpy as np
 
 from dcep_components.base.water import Expr, clip
 from dcep_components.chillers.chiller import Chiller
-from dcep_control.rules.heat_rejection import HeatRejection
+from dcep_control.rules.equipment.heat_rejection import HeatRejection
 from dcep_control.rules.operation import Rules
 from dcep_control.rules.sequences.economiser import Economiser
 from dcep_control.rules.sequences.readings import Readings
@@ -44,11 +44,11 @@ class LiftControl(HeatRejection):
     def condenser_target(self, circuit: int, rise: Expr, duty: Expr) -> Expr:
         fall = 1.1 * (self.most_lift - self.least_lift) * (1 - duty / self._installed)
         lift = clip(self.most_lift - fall, self.least_lift, self.most_lift)
-        return ca.fmax(self.rules.supply_temp + lift - rise, self.wet_bulb + self.knob.tower_approach)
+        return ca.fmax(self.rules.supply_temp + lift - rise, self.rules.wet_bulb + self.knob.tower_approach)
 
     def most_fan(self, circuit: int, duty: Expr) -> Expr:
-        cools_exchanger = any(name in self.shares for name in self._sources(circuit))
-        return ca.fmax(ca.fmin(0.7 + 0.6 * duty / self._installed, 1), cools_exchanger * self.economising)
+        cools_exchanger = any(name in self.roles.economisers for name in self._sources(circuit))
+        return ca.fmax(ca.fmin(0.7 + 0.6 * duty / self._installed, 1), cools_exchanger * self.economisers.is_on)
 
     def _chillers_towers(self) -> list[Any]:
         circuits = {self.roles.circuit(f"{name}.condenser_flow") for name in self.roles.water_cooled}

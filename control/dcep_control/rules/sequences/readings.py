@@ -43,7 +43,7 @@ class Sensors:
             load_flow=rules.load_flow,
             heat=GAINS * rules.load,
             heat_per_kg=per_kg,
-            is_free=rules.rejection.is_free(),
+            is_free=rules.is_free,
             setpoint=rules.supply_temp,
             ice_warmth=reduce(
                 ca.fmax, (rules.own_states(n)["supply_temp"] - x.setpoint for n, x in rules.roles.ice.items()), 0

@@ -3,6 +3,7 @@
 import casadi as ca
 import numpy as np
 
+from dcep_control.rules.equipment.coils import valve_openings
 from dcep_control.rules.operation import Rules
 from dcep_control.running.controller import Observation
 
@@ -41,7 +42,7 @@ class PlantReset:
         self._ignored = min(len(coils) // _COILS_FOR_EACH_IGNORED, _MOST_IGNORED)
         self._asking = np.zeros(len(coils), bool)
         if self.exists:
-            self._openings = rules.kernel("openings", [], [ca.vertcat(*rules.valve_openings(coils))])
+            self._openings = rules.kernel("openings", [], [ca.vertcat(*valve_openings(rules, coils))])
 
     def __call__(
         self, observation: Observation, knobs: np.ndarray, ranges: np.ndarray, since_staging: float, headroom: float

@@ -88,7 +88,9 @@ class Stager:
 
     def place(self, table: Stages) -> int | None:
         """The stage that runs; None at first, and where an outage has taken it out of the table."""
-        found = () if self.counts is None else np.flatnonzero((table.counts == self.counts).all(axis=1))
+        if self.counts is None:
+            return None
+        found = np.flatnonzero((table.counts == self.counts).all(axis=1))
         return int(found[0]) if len(found) else None
 
     def choose(self, table: Stages, viable: np.ndarray, enough: np.ndarray, ample: np.ndarray, at_once: bool) -> int:

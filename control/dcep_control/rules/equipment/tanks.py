@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import casadi as ca
 
 from dcep_components.base.water import NO_FLOW, Expr, clip
-from dcep_control.rules.flows import Command
+from dcep_control.rules.equipment.flows import Command
 from dcep_control.rules.situation import Situation
 
 _OUT, _IN = 0, 1

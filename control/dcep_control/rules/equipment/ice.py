@@ -6,7 +6,7 @@ import casadi as ca
 
 from dcep_components.base.water import NO_FLOW, Expr, clip
 from dcep_components.storage.ice_store import IceStore
-from dcep_control.rules.flows import Command
+from dcep_control.rules.equipment.flows import Command
 from dcep_control.rules.situation import Situation
 
 # Ice forms and melts ever more slowly towards its ends, so the rules stay between these levels.
