@@ -46,6 +46,7 @@ class Passage:
     backflow_leaving_temp: Expr = attrs.field(default=attrs.Factory(lambda self: self.backflow_temp, takes_self=True))
     fluid: Fluid = attrs.field(default=WATER, kw_only=True)  # of its circuit
     pressure: Pressure = attrs.field(default=attrs.Factory(lambda self: Pressure(self.name), True), kw_only=True)
+    starts_as_fed: list[str] = attrs.field(factory=list, kw_only=True)  # states that start as the water upstream does
 
     @property
     def cp(self) -> float:

@@ -13,8 +13,9 @@ from dcep_components.base.water import Expr, clip
 
 _LAMINAR, _TURBULENT = 2000.0, 4000.0  # Reynolds numbers
 _TYPICAL_SPEED = 1.5  # m/s
-_CELL_LENGTH, _MOST_CELLS = 200.0, 25  # where `cells` is not given
-_NEED_A_SIZE = ("minor_loss", "viscosity", "inlet_height", "outlet_height", "cells", "closed")
+_CELL_LENGTH, _MOST_CELLS = 100.0, 25  # where `cells` is not given
+_UNFED_TEMP = 10.0  # degC, where nothing upstream has a temperature of its own
+_NEED_A_SIZE = ("minor_loss", "viscosity", "inlet_height", "outlet_height", "cells", "start_temp", "closed")
 
 
 @attrs.frozen
@@ -38,9 +39,11 @@ class Pipe(Component):
     inlet_height: float | None = parameter("m", default=None, lower=-5e3, upper=5e3, doc="Of the junction at its inlet")
     outlet_height: float | None = parameter("m", default=None, lower=-5e3, upper=5e3, doc="Likewise, at its outlet")
     cells: int | None = parameter(
-        "1", default=None, lower=1, upper=200, doc="More keep a front sharper; by default one for each 200 m, up to 25"
+        "1", default=None, lower=1, upper=200, doc="Mixed volumes along it; by default one for each 100 m, up to 25"
     )
-    start_temp: float = parameter("degC", default=10.0, lower=-10, upper=60, doc="The water that it holds at first")
+    start_temp: float | None = parameter(
+        "degC", default=None, lower=-10, upper=60, doc="Its water at first; by default, as the equipment that feeds it"
+    )
     closed: bool = parameter("1", default=False, doc="Whether it is valved off")
 
     def pressure_drop(self, flow: Expr, density: float, viscosity: float) -> Expr:
@@ -82,7 +85,10 @@ class Pipe(Component):
     def _hold_water(self, model: Declaration, water: Passage, length: float) -> None:
         cells = self.cells or min(max(round(length / _CELL_LENGTH), 1), _MOST_CELLS)
         mass = water.density * self._area * length / cells
-        temps = [model.state(f"temp_{cell + 1}", "degC", start=self.start_temp) for cell in range(cells)]
+        start = _UNFED_TEMP if self.start_temp is None else self.start_temp
+        temps = [model.state(f"temp_{cell + 1}", "degC", start=start) for cell in range(cells)]
+        if self.start_temp is None:
+            water.starts_as_fed = [temp.name() for temp in temps]
         onward, leaving = _push(temps, mass, water.inlet_temp, model.substep * ca.fmax(water.flow, 0))
         back, back_leaving = _push(temps[::-1], mass, water.backflow_temp, model.substep * ca.fmax(-water.flow, 0))
         water.leaves_at(leaving, backflow=back_leaving)

@@ -13,6 +13,7 @@ from dcep_assembly.equations.hydraulics.links import Link, pressurised_links
 from dcep_assembly.equations.hydraulics.meshes import Mesh, find_meshes
 from dcep_assembly.equations.hydraulics.newton import Newton
 from dcep_assembly.equations.hydraulics.pressures import Definitions, Step, junction_heights, junction_pressures
+from dcep_assembly.equations.hydraulics.priming import prime_mains
 from dcep_assembly.equations.network import Network
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.pressure import GRAVITY
@@ -42,6 +43,7 @@ def hydraulics(network: Network, shares: Definitions, faults: list[Fault]) -> Hy
     found, share_of = Hydraulics(), {symbol.name(): (symbol, share) for symbol, share in shares}
     if any(water.pressure.is_declared for water in network.passages.values()):
         found.circuits = pressurised_links(network, train_openings(network), set_flows(network))
+        prime_mains(network)
     for circuit in found.circuits:
         before = len(faults)
         meshes = find_meshes(circuit, faults)

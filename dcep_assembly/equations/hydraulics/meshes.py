@@ -130,6 +130,13 @@ def _mesh_faults(mesh: Mesh) -> Iterator[Fault]:
         remedy = 'Make it a centrifugal_pump with control = "speed" or "pressure", or let it set its flow.'
         yield from (component_fault(link.name, f"{cause} {remedy}") for link in followers)
         return
+    if not (mesh.inflows or any(link.drives for link in mesh.links)):
+        names = [owner(link.name) for link in mesh.links]
+        cause = (
+            f"nothing moves water through {listing(names)}: no pump drives that loop, or water goes round it freely."
+        )
+        yield component_fault(names[0], f"{cause} Add a pump, or give the other way a size or a pressure_drop.")
+        return
     fed = {link for group in looped_groups(mesh.links, mesh.node_of) if any(x.drives for x in group) for link in group}
     if cut_off := [owner(link.name) for link in mesh.links if link.valve and link not in fed]:
         open_ways = listing([owner(link.name) for link in mesh.members if link.drop is None])

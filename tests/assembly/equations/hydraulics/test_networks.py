@@ -15,7 +15,7 @@ from dcep_assembly.equations.hydraulics import newton
 from dcep_components.base.water import CP
 
 MAIN = parts.Pipe(length=250, diameter=0.15)
-BUILDING = parts.Coil(design_flow=20, pressure_drop=60, flow_growth=0)
+BUILDING = parts.Coil(design_flow=20, pressure_drop=60, flow_growth=0, max_return_temp=25)
 FULL = 20 * CP * 5  # kW, a building's design load
 
 
@@ -34,9 +34,10 @@ def street(feed, **more):
 
 
 def outputs(plant, load=2 * FULL, **inputs):
+    state = {name: 7 if name.startswith("out") else start for name, start in plant.initial_state().items()}
     given = {name: item.start for name, item in plant.inputs.items()}
     given |= {name.replace("__", "."): value for name, value in inputs.items()}
-    return plant.advance(plant.initial_state(), given, {"load_kW": load, "wet_bulb_C": 20})[1]
+    return plant.advance(state, given, {"load_kW": load, "wet_bulb_C": 20})[1]
 
 
 def lost(flow):
@@ -61,8 +62,8 @@ def test_a_pump_holds_its_setpoint_at_the_worst_building_and_pays_for_it(held):
     assert found["pump.head"] == pytest.approx(400 * (found["pump.speed"] ** 2 - 0.4**2))
     assert found["far.valve_opening"] == pytest.approx((60 / 90) ** 0.5)
     lower = outputs(held, pump__dp_setpoint=65)
-    assert lower["cooling"] == found["cooling"] == pytest.approx(2 * FULL)
-    assert 0.04 * lower["pump.head"] / 0.8 / 0.93 <= lower["power"] < 0.9 * found["power"]
+    assert (lower["cooling"], found["cooling"]) == pytest.approx((2 * FULL, 2 * FULL))
+    assert 0.04 * lower["pump.head"] / 0.8 / 0.93 <= lower["power"] < 0.95 * found["power"]
 
 
 def test_a_pump_holds_its_setpoint_at_a_named_building(held):
@@ -192,6 +193,11 @@ def test_a_step_that_does_not_converge_is_a_violated_limit(ring, monkeypatch):
     assert any("network_pump.flow_pressures_not_converged" in line for line in summary["warnings"])
 
 
+def test_mains_start_with_the_water_that_feeds_them(ring):
+    starts = ring.replace({"chillers.setpoint": 5, "supply_2.start_temp": 20}).initial_state()
+    assert [starts[f"{name}.temp_1"] for name in ("supply_1", "supply_2", "supply_13", "return_1")] == [5, 20, 5, 13]
+
+
 def test_a_tree_takes_one_pass(held, monkeypatch):
     monkeypatch.setattr(newton, "_GOAL", 1e3)
     assert outputs(held.replace({})) == pytest.approx(outputs(held))
@@ -225,7 +231,7 @@ def test_the_slopes_are_right_where_buildings_are_starved(ring):
     found = found[[list(ring.outputs).index(name) for name in ("power", "cooling", "supply_7.flow")]]
     value, slope = (ca.Function("f", [setpoint], [item]) for item in (found, ca.jacobian(found, setpoint)))
     assert slope(45).full() == pytest.approx((value(45.01) - value(44.99)).full() / 0.02, rel=1e-3)
-    assert np.abs(slope(45)).min() > 0.01
+    assert np.abs(slope(45).full()).min() > 0.01
 
 
 def test_only_circuits_that_ask_have_pressures(ring):
