@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dcep_assembly.plant import load_plant
-from dcep_control.learning.lspi.actor import Actor
-from dcep_control.learning.lspi.basis import Basis
 from dcep_control.learning.lspi.evaluation import evaluate
+from dcep_control.learning.lspi.over_inputs.actor import Actor
+from dcep_control.learning.lspi.over_inputs.basis import Basis
 from dcep_control.learning.lspi.prices import SeenPrices, seen_prices
 from dcep_control.learning.lspi.settings import LSPISettings
 from dcep_control.rules.operation import Rules

@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from dcep_control.learning.lspi.basis import Basis
+from dcep_control.learning.lspi.quadratic import Quadratic
 
 
 def evaluate(
-    basis: Basis, differences: np.ndarray, costs: np.ndarray, last: np.ndarray, gain: float
+    basis: Quadratic, differences: np.ndarray, costs: np.ndarray, last: np.ndarray, gain: float
 ) -> np.ndarray | None:
     """The theta that minimises |costs - differences theta| + gain |theta - last| with P semidefinite.
 
@@ -20,8 +20,8 @@ def evaluate(
     factor = np.asarray(np.linalg.qr(np.column_stack([differences, costs]), mode="r"))
     unit = float(np.linalg.norm(costs) / np.sqrt(len(costs))) or 1.0  # both norms scale alike, so the optimum does too
     theta = cp.Variable(len(last))
-    placing = basis.matrix(np.eye(len(last))).reshape(len(last), -1).T
-    matrix = cp.reshape(placing @ theta, (basis.size, basis.size), order="C")
+    placing = basis.curvature(np.eye(len(last))).reshape(len(last), -1).T
+    matrix = cp.reshape(placing @ theta, (len(basis.convex),) * 2, order="C")
     residual = cp.norm(factor[:, :-1] @ theta - factor[:, -1] / unit)
     problem = cp.Problem(cp.Minimize(residual + gain * cp.norm(theta - last / unit)), [matrix >> 0])
     try:
@@ -33,7 +33,7 @@ def evaluate(
     return _semidefinite(basis, theta.value * unit) if problem.status == cp.OPTIMAL else None
 
 
-def _semidefinite(basis: Basis, theta: np.ndarray) -> np.ndarray:
+def _semidefinite(basis: Quadratic, theta: np.ndarray) -> np.ndarray:
     """Raises the squares by what the solver's tolerance left P short of semidefinite."""
     rows, columns = basis.pairs
-    return theta + (rows == columns) * max(-np.linalg.eigvalsh(basis.matrix(theta))[0], 0)
+    return theta + (rows == columns) * max(-np.linalg.eigvalsh(basis.curvature(theta))[0], 0)

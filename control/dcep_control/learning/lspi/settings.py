@@ -1,11 +1,12 @@
 """The learner's settings, and the presets that fill in those not given."""
 
+import math
 from typing import Any
 
 import attrs
 
 from dcep_components.base.parameters import parameter
-from dcep_control.running.switching import SwitchingSettings
+from dcep_control.planning.settings import PlannerSettings
 
 
 @attrs.frozen
@@ -24,13 +25,14 @@ class Recipe:
 
 
 PRESETS = {
-    "default": Recipe(12, 2, 56, 32, 0.97, 100.0, 500.0, 0.3, as_printed=False),
+    "default": Recipe(10, 2, 256, 72, math.nan, 100.0, 0.0, 0.3, as_printed=False),  # its discount depends on the step
     "paper": Recipe(50, 1, 1, 432, 0.97, 100.0, 500.0, 0.0, as_printed=True),
 }
+_WITH_BASIS = Recipe(12, 2, 56, 32, 0.97, 100.0, 500.0, 0.3, as_printed=False)
 
 
 @attrs.frozen
-class LSPISettings(SwitchingSettings):
+class LSPISettings(PlannerSettings):
     """A setting that is not given takes the preset's value."""
 
     preset: str = parameter("1", default="default", choices=tuple(PRESETS), doc="`paper` for the printed algorithm")
@@ -42,13 +44,19 @@ class LSPISettings(SwitchingSettings):
     def faults(self) -> list[tuple[str, str]]:
         terms = self.basis if isinstance(self.basis, list | tuple) else [self.basis]
         if self.basis is None or (terms and all(isinstance(term, str) for term in terms)):
-            return []
-        return [("basis", 'is not a list of terms. Write it like ["price*load", "wet_bulb"].')]
+            return super().faults()
+        return [*super().faults(), ("basis", 'is not a list of terms. Write it like ["price*load", "wet_bulb"].')]
+
+    @property
+    def is_over_inputs(self) -> bool:
+        """A basis names the plant's own states and inputs."""
+        return self.preset == "paper" or self.basis is not None
 
     @property
     def recipe(self) -> Recipe:
         given = {key: getattr(self, key) for key in ("iterations", "restarts", "discount")}
-        return attrs.evolve(PRESETS[self.preset], **{key: value for key, value in given.items() if value is not None})
+        recipe = _WITH_BASIS if self.basis is not None and self.preset == "default" else PRESETS[self.preset]
+        return attrs.evolve(recipe, **{key: value for key, value in given.items() if value is not None})
 
     @property
     def terms(self) -> list[str] | None:

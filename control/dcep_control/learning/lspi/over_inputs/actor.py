@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from dcep_assembly.plant import Plant
-from dcep_control.learning.lspi.basis import Basis, derived_terms, in_inputs
-from dcep_control.learning.lspi.greedy import Choice, Greedy, check_size
+from dcep_control.learning.lspi.over_inputs.basis import Basis, derived_terms, in_inputs
+from dcep_control.learning.lspi.over_inputs.greedy import Choice, Greedy, check_size
 from dcep_control.learning.lspi.settings import LSPISettings
 from dcep_control.rules.operation import Rules
 from dcep_control.running.policy import finite_array

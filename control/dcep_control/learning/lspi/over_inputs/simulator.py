@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 
 from dcep_assembly.equations.step import COOLING, POWER
-from dcep_control.learning.lspi.actor import Actor, Situation
+from dcep_control.learning.lspi.over_inputs.actor import Actor, Situation
+from dcep_control.learning.lspi.over_inputs.rows import by_row
 from dcep_control.learning.lspi.prices import seen_prices
-from dcep_control.learning.lspi.rows import by_row
 from dcep_control.rules.baseline import moving_average, tank_direction, window_rows
 from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario
 

@@ -9,8 +9,8 @@ import numpy as np
 from dcep_assembly.description.faults import owner
 from dcep_assembly.equations.step import COOLING, INPUT_TOLERANCE, LIMIT_TOLERANCE, VIOLATION
 from dcep_components.base.water import CP, OVERFLOW
-from dcep_control.learning.lspi.programmes import Programmes
-from dcep_control.learning.lspi.rows import by_row
+from dcep_control.learning.lspi.over_inputs.programmes import Programmes
+from dcep_control.learning.lspi.over_inputs.rows import by_row
 from dcep_control.rules.baseline import baseline_kernel
 from dcep_control.rules.operation import Rules
 from dcep_control.rules.roles import UnsuitablePlantError
@@ -133,4 +133,4 @@ def check_size(rules: Rules) -> None:
         cause = f"its quadratic can couple {_MOST_INPUTS} inputs, and the plant has {inputs}"
     else:
         return
-    raise UnsuitablePlantError(f"lspi cannot run '{plant.name}': {cause}. Use value or mpc.")
+    raise UnsuitablePlantError(f"lspi cannot run '{plant.name}': {cause}. Use the default preset, with no basis.")

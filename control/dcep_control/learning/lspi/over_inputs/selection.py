@@ -7,7 +7,7 @@ import numpy as np
 
 from dcep_assembly.equations.ledger import circuit_imbalances, stored_heat
 from dcep_assembly.equations.step import LIMIT_TOLERANCE
-from dcep_control.learning.lspi.simulator import Simulator
+from dcep_control.learning.lspi.over_inputs.simulator import Simulator
 from dcep_control.rules.margins import judge
 from dcep_control.running.scoring import stock_cost, usual_price
 from dcep_control.running.switching import price_scale

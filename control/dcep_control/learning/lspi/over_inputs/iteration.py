@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcep_components.chillers.chiller import installed_capacity
-from dcep_control.learning.lspi.basis import ONE
 from dcep_control.learning.lspi.evaluation import evaluate
-from dcep_control.learning.lspi.simulator import Simulator, Trajectories
+from dcep_control.learning.lspi.over_inputs.simulator import Simulator, Trajectories
+from dcep_control.learning.lspi.quadratic import ONE
 from dcep_control.site.clock import DAY
 from dcep_control.site.scenario import LOAD
 

@@ -6,8 +6,8 @@ import numpy as np
 from dcep_assembly.equations.step import INPUT_TOLERANCE
 from dcep_assembly.evaluation.kernel import Kernel
 from dcep_components.base.water import clip
-from dcep_control.learning.lspi.region import region
-from dcep_control.learning.lspi.rows import by_row
+from dcep_control.learning.lspi.over_inputs.region import region
+from dcep_control.learning.lspi.over_inputs.rows import by_row
 from dcep_control.rules.operation import Rules
 
 _RIDGE = 1e-4  # DAQP needs strict convexity, and Q need not be strictly convex

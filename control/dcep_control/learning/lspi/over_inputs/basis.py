@@ -1,7 +1,7 @@
 """The variables of the quadratic Q, and which of their products it has."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import casadi as ca
 import numpy as np
@@ -9,16 +9,16 @@ import numpy as np
 from dcep_assembly.description.faults import owner
 from dcep_assembly.evaluation.kernel import Kernel
 from dcep_components.base.errors import InputError, suggest
-from dcep_control.learning.lspi.rows import by_row
+from dcep_control.learning.lspi.over_inputs.rows import by_row
+from dcep_control.learning.lspi.quadratic import ONE, Quadratic
 from dcep_control.rules.operation import Rules
 
-ONE = "1"
 SIGNALS = ("load", "wet_bulb", "price", "average_price")
 _MOST_VARIABLES = 40
 
 
-class Basis:
-    """Q = z'Pz, where z holds `features` and then the plant's inputs. P is zero but for `pairs`."""
+class Basis(Quadratic):
+    """Its variables are `features`, and then the plant's inputs."""
 
     def __init__(self, rules: Rules, terms: Sequence[str]) -> None:
         plant = rules.plant
@@ -30,35 +30,17 @@ class Basis:
         factors = [_factors(term, [*known, *plant.inputs]) for term in terms]
         used = {name for pair in factors for name in pair}
         self.features = [name for name in known if name in used]
-        self.variables = names = [*self.features, *plant.inputs]
+        names = [*self.features, *plant.inputs]
         if len(names) > _MOST_VARIABLES:
             raise InputError(f"lspi.basis has {len(names)} variables, inputs included. Use at most {_MOST_VARIABLES}.")
         # A semidefinite matrix with a zero on its diagonal has that whole row zero, so every square is a term.
-        places = {tuple(sorted(map(names.index, pair))) for pair in [*factors, *((name, name) for name in used)]}
-        self.size, self.pairs = len(names), np.array(sorted(places)).T
-        self.terms = [f"{names[row]}*{names[column]}" for row, column in self.pairs.T]
+        super().__init__(names, [*factors, *((name, name) for name in used)], names)
         values = ca.densify(ca.vertcat(ca.SX(0, 1), *(known[name] for name in self.features)))
         self._features = Kernel(ca.Function("features", [rules.state, signals], [values]))
 
     def measure(self, state: np.ndarray, signals: np.ndarray) -> np.ndarray:
         """The features of each row, in their own units."""
         return by_row(self._features, state, signals)[0]
-
-    def theta(self, by_term: Mapping[str, float]) -> list[float]:
-        """A saved theta in the order of `terms`."""
-        found = {frozenset(term.split("*")): value for term, value in by_term.items()}
-        return [found[frozenset(term.split("*"))] for term in self.terms]
-
-    def products(self, variables: np.ndarray) -> np.ndarray:
-        """What theta multiplies to give Q, along the last axis."""
-        rows, columns = self.pairs
-        return variables[..., rows] * variables[..., columns] * np.where(rows == columns, 1, 2)
-
-    def matrix(self, theta: np.ndarray) -> np.ndarray:
-        """P, for each theta along the last axis."""
-        matrix, (rows, columns) = np.zeros((*theta.shape[:-1], self.size, self.size)), self.pairs
-        matrix[..., rows, columns] = matrix[..., columns, rows] = theta
-        return matrix
 
 
 def in_inputs(matrices: np.ndarray, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
