@@ -22,7 +22,8 @@ __all__ = ["AgentController", "PlantEnv", "PlantVectorEnv"]
 class PlantEnv(Environment):
     """`gymnasium.make("dcep/Plant-v0")`. Without a scenario, it runs the synthetic weeks that `compare` trains on.
 
-    `settings` are `episode_steps`, `initial`, `unmet_penalty`, `start_cost` and `violation_cost`.
+    `settings` are `actions`, `observe`, `episode_steps`, `initial`, `demand_charges`, `unmet_penalty`, `start_cost`
+    and `violation_cost`.
     """
 
     def __init__(

@@ -27,11 +27,11 @@ class Described:
 
     @property
     def observation_names(self) -> tuple[str, ...]:
-        return self._episodes.encoding.observation_names
+        return self._episodes.encoding.names
 
     @property
     def action_names(self) -> tuple[str, ...]:
-        return self._episodes.encoding.action_names
+        return self._episodes.actions.names
 
 
 class Environment(Described, gymnasium.Env[np.ndarray, np.ndarray]):
@@ -40,7 +40,7 @@ class Environment(Described, gymnasium.Env[np.ndarray, np.ndarray]):
     def __init__(self, plant: Plant, scenario: Scenario, *, render_mode: str | None = None, **settings: Any) -> None:
         # Learning libraries ask every environment for pictures. There are none, and Gymnasium warns of that itself.
         self._episodes = Episodes(1, plant, scenario, **settings)
-        self.observation_space, self.action_space = self._episodes.encoding.spaces()
+        self.observation_space, self.action_space = self._episodes.encoding.space(), self._episodes.actions.space()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
         super().reset(seed=seed)
@@ -51,7 +51,7 @@ class Environment(Described, gymnasium.Env[np.ndarray, np.ndarray]):
         episodes = self._episodes
         if episodes.over[0]:
             raise ResetNeeded("No episode is under way. Call reset first.")
-        rewards, info = episodes.advance(ALL, episodes.encoding.as_actions(action)[None])
+        rewards, info = episodes.advance(ALL, episodes.actions.as_array(action)[None])
         info |= episodes.whereabouts(ALL)
         return episodes.observe()[0], rewards.item(), False, episodes.over.item(), _only(info)
 

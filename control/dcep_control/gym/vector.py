@@ -38,7 +38,7 @@ class VectorEnvironment(Described, VectorEnv):
         self._episodes = episodes = Episodes(self.num_envs, plant, scenario, **settings)
         if max_episode_steps is not None:
             episodes.step_limit = min(episodes.step_limit, whole_number("max_episode_steps", max_episode_steps, 1))
-        self.single_observation_space, self.single_action_space = episodes.encoding.spaces()
+        self.single_observation_space, self.single_action_space = episodes.encoding.space(), episodes.actions.space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._randoms: dict[int, np.random.Generator] = {}  # of each copy that has been reset
@@ -63,7 +63,7 @@ class VectorEnvironment(Described, VectorEnv):
 
     def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         episodes, everyone = self._episodes, np.ones(self.num_envs, bool)
-        actions, live = episodes.encoding.as_actions(actions, (self.num_envs,)), ~episodes.over
+        actions, live = episodes.actions.as_array(actions, (self.num_envs,)), ~episodes.over
         if len(self._randoms) < self.num_envs or (self._mode is not AutoresetMode.NEXT_STEP and not live.all()):
             raise ResetNeeded("Some copies have no episode under way. Call reset first.")
         rewards = np.zeros(self.num_envs)

@@ -114,6 +114,12 @@ def rated_power(plant: Plant, name: str) -> float:
     return max(_value(power, values), 0.0)
 
 
+def running_shares(plant: Plant, machines: Iterable[str], settings: np.ndarray) -> np.ndarray:
+    """How much runs in each of some settings, by rated power: 0 for nothing, and 1 for the most among them."""
+    running = settings @ np.array([rated_power(plant, name) or 1.0 for name in machines])
+    return running / (running.max() or 1.0)
+
+
 def _value(expression: Expr, values: dict[str, float]) -> float:
     symbols = ca.symvar(expression)
     function = ca.Function("value", [ca.vertcat(ca.SX(0, 1), *symbols)], [ca.densify(expression)])

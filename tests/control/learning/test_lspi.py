@@ -1,6 +1,7 @@
 """The learner as a user meets it."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,13 +9,17 @@ import pytest
 import dcep
 from dcep_assembly.plant import Plant, load_plant
 from dcep_components.base.errors import InputError
-from dcep_control.learning.lspi import LSPI, iteration
-from dcep_control.learning.lspi.controller import NO_BETTER, WORSE
+from dcep_control.learning.lspi import LSPI
+from dcep_control.learning.lspi.over_actions import iteration
+from dcep_control.learning.lspi.over_inputs.basis import derived_terms
+from dcep_control.learning.lspi.over_inputs.learner import NO_BETTER, WORSE
 from dcep_control.registry import load_policy
+from dcep_control.rules.operation import Rules
 from dcep_control.rules.roles import UnsuitablePlantError
 from dcep_control.running.switching import BREACH
 from dcep_control.site.synthetic import synthetic_scenario
 
+STORED = Path(__file__).parents[2] / "fixtures" / "format_1"
 QUICK = {"lspi.iterations": 7, "lspi.restarts": 1}
 LEAST = {"lspi.iterations": 1, "lspi.restarts": 1}
 
@@ -49,6 +54,18 @@ def run(plant, unseen, saved):
     return dcep.simulate(plant, unseen, saved[0])
 
 
+@pytest.fixture(scope="module")
+def basis(plant):
+    return {"lspi.basis": derived_terms(Rules(plant), constant=True)}
+
+
+@pytest.fixture(scope="module")
+def mirrored(plant):
+    mirrored = Plant(dict(reversed(plant.layout.components.items())), plant.layout.connections, outlets="delay")
+    assert list(mirrored.inputs) != list(plant.inputs)
+    return mirrored
+
+
 def assert_serves(run):
     summary = run.summary
     assert summary["unmet_fraction"] < 1e-6
@@ -71,7 +88,7 @@ def test_the_benchmark_is_met(plant, shared):
     folder = shared / "benchmark"
     baseline, learned = dcep.compare(plant, folder / "test.csv", "baseline,lspi", train=folder / "train.csv").values()
     assert_serves(learned)
-    assert learned.summary["settled_cost"] < 0.9 * baseline.summary["settled_cost"]
+    assert learned.summary["settled_cost"] < 0.86 * baseline.summary["settled_cost"]
     assert learned.summary["starts"] <= 2 * baseline.summary["starts"]
     assert learned.summary["imbalance_fraction"] < 0.005
 
@@ -80,11 +97,17 @@ def test_a_reloaded_policy_decides_identically(plant, unseen, saved, run):
     assert np.array_equal(dcep.simulate(plant, unseen, saved[1]).inputs, run.inputs)
 
 
-def test_a_policy_follows_names_rather_than_order(plant, unseen, saved, run):
-    layout = plant.layout
-    mirrored = Plant(dict(reversed(layout.components.items())), layout.connections, outlets="delay")
-    assert list(mirrored.inputs) != list(plant.inputs)
-    other = dcep.simulate(mirrored, unseen[:72], saved[1])
+def test_a_policy_follows_names_rather_than_order(mirrored, unseen, saved, run):
+    other = dcep.simulate(mirrored, unseen[:36], saved[1])  # the search for each command draws its moves in order
+    assert np.array_equal(other["chillers.running"], run["chillers.running"][:36])
+    assert other["power"].sum() == pytest.approx(run["power"][:36].sum(), rel=0.01)
+
+
+def test_a_policy_over_inputs_beats_the_baseline_and_follows_names(plant, mirrored, days, unseen, basis):
+    policy = dcep.train(plant, days[: 7 * 144], "lspi", settings=QUICK | basis)
+    run, other = dcep.simulate(plant, unseen, policy), dcep.simulate(mirrored, unseen[:72], policy)
+    assert_serves(run)
+    assert run.summary["settled_cost"] < 0.95 * dcep.simulate(plant, unseen).summary["settled_cost"]
     for name in plant.inputs:
         assert other[name] == pytest.approx(run[name][:72], abs=1e-2)
 
@@ -92,7 +115,7 @@ def test_a_policy_follows_names_rather_than_order(plant, unseen, saved, run):
 def test_the_seed_decides_what_is_learned(plant, days):
     first, again, other = (dcep.train(plant, days[:48], "lspi", settings=LEAST, seed=n).learned for n in (1, 1, 2))
     assert first == again
-    assert first["theta"] != other["theta"]
+    assert first["stores"] != other["stores"]
 
 
 def test_the_size_of_prices_changes_no_decision(plant, unseen, saved, run):
@@ -132,9 +155,9 @@ def test_it_trains_on_negative_prices(plant, days):
     assert learned.summary["settled_cost"] < baseline.summary["settled_cost"] < 0
 
 
-def test_a_run_says_when_training_found_nothing_better(plant, days):
+def test_a_run_says_when_training_found_nothing_better(plant, days, basis):
     free, scenario = scaled(days[:48], "price_per_kWh", 0), days[:24]
-    run = dcep.simulate(plant, scenario, dcep.train(plant, free, "lspi", settings=LEAST))
+    run = dcep.simulate(plant, scenario, dcep.train(plant, free, "lspi", settings=LEAST | basis))
     assert run.events == {NO_BETTER: 24}
     assert any("nothing better" in warning for warning in run.summary["warnings"])
     assert np.array_equal(run.inputs, dcep.simulate(plant, scenario).inputs)
@@ -171,13 +194,30 @@ def test_a_bad_basis_is_refused(plant, days, basis, message):
         dcep.train(plant, days[:48], "lspi", settings={"lspi.basis": basis})
 
 
-@pytest.mark.parametrize("damage", [{"theta": {"1*1": "a"}}, {"scaling": {}}, {"energy": 0}, {"theta": []}])
+@pytest.mark.parametrize(
+    "damage",
+    [{"stores": {"tank": {"1*level": "a"}}}, {"stores": []}, {"scaling": {"price": [0, 0]}}, {"usual_price": 0}],
+)
 def test_a_damaged_policy_is_refused(plant, days, saved, tmp_path, damage):
-    document = json.loads(saved[1].read_text())
+    assert_damaged(plant, days, saved[1], damage, tmp_path)
+
+
+@pytest.mark.parametrize("damage", [{"theta": {"1*1": "a"}}, {"scaling": {}}, {"energy": 0}, {"theta": []}])
+def test_a_damaged_policy_over_inputs_is_refused(days, tmp_path, damage):
+    assert_damaged(STORED / "plant.toml", days, STORED / "lspi.json", damage, tmp_path)
+
+
+def assert_damaged(plant, days, path, damage, folder):
+    document = json.loads(path.read_text())
     document["learned"] |= damage
-    (tmp_path / "bad.json").write_text(json.dumps(document))
+    (folder / "bad.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match="damaged"):
-        dcep.simulate(plant, days[:2], tmp_path / "bad.json")
+        dcep.simulate(plant, days[:6], folder / "bad.json")
+
+
+def test_a_policy_over_inputs_says_which_settings_it_ignores(days):
+    run = dcep.simulate(STORED / "plant.toml", days[:12], STORED / "lspi.json", settings={"carbon_price": 0.1})
+    assert any("ignores carbon_price" in warning for warning in run.summary["warnings"])
 
 
 def test_a_policy_keeps_its_preset(plant, days, saved):
@@ -185,6 +225,6 @@ def test_a_policy_keeps_its_preset(plant, days, saved):
         dcep.simulate(plant, days[:2], load_policy(saved[1], preset="paper"))
 
 
-def test_a_plant_with_too_many_choices_is_refused(plant, days):
+def test_the_printed_preset_refuses_a_plant_with_too_many_choices(plant, days):
     with pytest.raises(UnsuitablePlantError, match="combinations of running chillers, and the plant has 41"):
-        dcep.simulate(plant.replace({"chillers.count": 40}), days[:2], LSPI(), train=days[:2])
+        dcep.simulate(plant.replace({"chillers.count": 40}), days[:2], LSPI(preset="paper"), train=days[:2])

@@ -75,7 +75,7 @@ def test_no_admissible_point_of_a_grid_beats_the_greedy_step(plant, seed):
 @pytest.mark.parametrize("name", ["paper", "paper_conserving", "campus", "variable_primary", "economiser"])
 def test_even_random_inputs_serve_the_load(name):
     plant, random = load_plant(name), np.random.default_rng(0)
-    greedy = Actor(plant, LSPISettings()).greedy
+    greedy = Actor(plant, LSPISettings(basis="load")).greedy
     state, weather = (np.repeat(part, 10, axis=0) for part in conditions(plant, 1500.0))
     for _ in range(6):
         inputs = greedy.at_random(state, weather, random)

@@ -13,7 +13,7 @@ import numpy as np
 from dcep_control.learning.lspi.quadratic import ONE, Quadratic
 from dcep_control.planning.outlook import Columns
 from dcep_control.planning.programme import Programme
-from dcep_control.running.switching import rated_power
+from dcep_control.running.switching import running_shares
 from dcep_control.site.clock import DAY
 from dcep_control.site.columns import DRY_BULB, LOAD, SITE, WET_BULB
 
@@ -71,9 +71,7 @@ class QFunction:
         table = programme.table
         self.quadratic, self.energy = quadratic_in(signal_names, bool(table.storages)), table.bench.full_power
         self.stock_worth = worth * programme.sizes * bool(table.storages) / self.energy  # by store, when it is full
-        powers = np.array([rated_power(table.plant, name) or 1.0 for name in table.bench.machines])
-        running = table.modes.counts @ powers
-        self.running = 2 * running / (running.max() or 1.0) - 1  # by mode, from -1 for none to 1 for all
+        self.running = 2 * running_shares(table.plant, table.bench.machines, table.modes.counts) - 1  # by mode
 
     def variables(self, known: np.ndarray, levels: np.ndarray, modes: np.ndarray) -> np.ndarray:
         """z along a new last axis. `known` holds the scaled signals along its own."""
