@@ -49,6 +49,8 @@ class AgentController(Controller):
 
     def reset(self, context: Context) -> None:
         self._plant, self._repair, self._is_begun = context.plant, Repair(context.plant), False
+        self._applied, self._peak = np.zeros(len(context.plant.inputs)), 0.0
+        self._last_row: tuple[np.datetime64 | None, float] = None, 0.0  # its month, and the rest of the site's kW
 
     def decide(self, observation: Observation) -> Mapping[str, float]:
         if not self._is_begun:
@@ -79,5 +81,4 @@ class AgentController(Controller):
         plant, kind, given = self._plant, self._action_kind, list(observation.columns)
         self._encoding = Encoding(plant, kind, self._further_observed, given)
         self._meaning, self._averages = Actions(plant, kind, given, observation.price), self._encoding.averages()
-        self._applied, self._peak, self._is_begun = np.zeros(len(plant.inputs)), 0.0, True
-        self._last_row: tuple[np.datetime64 | None, float] = None, 0.0
+        self._is_begun = True

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 
@@ -59,11 +60,13 @@ def basis(plant):
     return {"lspi.basis": derived_terms(Rules(plant), constant=True)}
 
 
-@pytest.fixture(scope="module")
 def mirrored(plant):
-    mirrored = Plant(dict(reversed(plant.layout.components.items())), plant.layout.connections, outlets="delay")
-    assert list(mirrored.inputs) != list(plant.inputs)
-    return mirrored
+    layout = plant.layout
+    other = Plant(
+        dict(reversed(layout.components.items())), layout.connections, **attrs.asdict(layout.settings, recurse=False)
+    )
+    assert list(other.inputs) != list(plant.inputs)
+    return other
 
 
 def assert_serves(run):
@@ -97,19 +100,27 @@ def test_a_reloaded_policy_decides_identically(plant, unseen, saved, run):
     assert np.array_equal(dcep.simulate(plant, unseen, saved[1]).inputs, run.inputs)
 
 
-def test_a_policy_follows_names_rather_than_order(mirrored, unseen, saved, run):
-    other = dcep.simulate(mirrored, unseen[:36], saved[1])  # the search for each command draws its moves in order
+def test_a_policy_follows_names_rather_than_order(plant, unseen, saved, run):
+    other = dcep.simulate(
+        mirrored(plant), unseen[:36], saved[1]
+    )  # the search for each command draws its moves in order
     assert np.array_equal(other["chillers.running"], run["chillers.running"][:36])
     assert other["power"].sum() == pytest.approx(run["power"][:36].sum(), rel=0.01)
 
 
-def test_a_policy_over_inputs_beats_the_baseline_and_follows_names(plant, mirrored, days, unseen, basis):
-    policy = dcep.train(plant, days[: 7 * 144], "lspi", settings=QUICK | basis)
-    run, other = dcep.simulate(plant, unseen, policy), dcep.simulate(mirrored, unseen[:72], policy)
+def test_a_policy_over_inputs_follows_names_rather_than_order():
+    plant = load_plant(STORED / "plant.toml")
+    run, other = (
+        dcep.simulate(each, STORED / "scenario.csv", STORED / "lspi.json") for each in (plant, mirrored(plant))
+    )
+    for name in plant.inputs:
+        assert other[name] == pytest.approx(run[name], abs=1e-2)
+
+
+def test_a_policy_over_inputs_beats_the_baseline(plant, days, unseen, basis):
+    run = dcep.simulate(plant, unseen, "lspi", train=days[: 7 * 144], settings=QUICK | basis)
     assert_serves(run)
     assert run.summary["settled_cost"] < 0.95 * dcep.simulate(plant, unseen).summary["settled_cost"]
-    for name in plant.inputs:
-        assert other[name] == pytest.approx(run[name][:72], abs=1e-2)
 
 
 def test_the_seed_decides_what_is_learned(plant, days):
