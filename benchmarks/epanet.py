@@ -130,8 +130,8 @@ def results(toolkit: Any, links: Links) -> tuple[dict[str, float], dict[str, flo
     )
 
 
-def step(plant: dcep.Plant, links: Links, seed: int) -> tuple[dict[str, float], list[str], str]:
-    """(outputs, violated limits, the same case for EPANET) at random loads and speeds."""
+def step(plant: dcep.Plant, links: Links, seed: int) -> tuple[list[Any], dict[str, float], list[str], str]:
+    """(the step's vectors, outputs, violated limits, the same case for EPANET) at random loads and speeds."""
     rng = np.random.default_rng(seed)
     coils = {name: part for name, part in plant.components.items() if isinstance(part, Coil)}
     flows = {name: coil.rated_flow * rng.uniform(0.05, 1.2) for name, coil in coils.items()}
@@ -141,7 +141,8 @@ def step(plant: dcep.Plant, links: Links, seed: int) -> tuple[dict[str, float], 
     outputs = plant.advance(*situation)[1] | inputs
     speeds = {name.removesuffix(".speed"): value for name, value in outputs.items() if name.endswith(".speed")}
     wanted = {name: flow for name, flow in flows.items() if coils[name].valve}
-    return outputs, plant.violated(*situation), input_file(links, speeds, wanted)
+    vectors = [[*situation[0].values()], [*inputs.values()], plant.disturbance_values(situation[2])]
+    return vectors, outputs, plant.violated(*situation), input_file(links, speeds, wanted)
 
 
 def differences(outputs: Mapping[str, float], links: Links, text: str) -> tuple[float, float]:

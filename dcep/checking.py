@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dcep.duty import duty_doubts
-from dcep_assembly.description.faults import PlantError, listing
+from dcep_assembly.description.faults import PlantError, listing, owner
 from dcep_assembly.description.plant_file import read_layout
 from dcep_assembly.equations.hydraulics.meshes import Mesh
 from dcep_assembly.plant import Plant, assembled
@@ -50,7 +50,7 @@ def describe(plant: Plant) -> dict[str, list[tuple[str, ...]]]:
             (name, f"{item.lower:g} to {item.upper:g}", "whole" if item.integer else _unit(item.unit))
             for name, item in plant.inputs.items()
         ],
-        "States": [(name, f"starts at {item.start:g} {_unit(item.unit)}") for name, item in plant.states.items()],
+        "States": _states(plant),
         "Circuits": _circuits(plant),
         **({"Further columns that it reads": signals} if (signals := _signals(plant)) else {}),
         "How the step is solved": [
@@ -60,6 +60,16 @@ def describe(plant: Plant) -> dict[str, list[tuple[str, ...]]]:
             *((f"projection by {method}", listing(names)) for method, names in freedoms.items()),
         ],
     }
+
+
+def _states(plant: Plant) -> list[tuple[str, ...]]:
+    """Those of the mains are too many to list."""
+    mains = {owner(name) for name, water in plant.system.network.passages.items() if water.pressure.is_main}
+    listed = {name: item for name, item in plant.states.items() if owner(name) not in mains}
+    rows: list[tuple[str, ...]] = [(name, f"starts at {x.start:g} {_unit(x.unit)}") for name, x in listed.items()]
+    if cells := len(plant.states) - len(listed):
+        rows.append((f"{cells:,} more", f"the water along {len(mains):,} pipe(s)"))
+    return rows
 
 
 def _circuits(plant: Plant) -> list[tuple[str, ...]]:

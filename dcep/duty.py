@@ -3,11 +3,19 @@
 from collections.abc import Iterator
 
 from dcep_assembly.description.faults import Fault, component_fault, listing, owner
-from dcep_assembly.equations.hydraulics.circuits import UNSETTLED
+from dcep_assembly.equations.hydraulics.circuits import SHORT, UNSETTLED
 from dcep_assembly.equations.hydraulics.links import Link
 from dcep_assembly.plant import Plant
 from dcep_components.chillers.chiller import installed_capacity
 from dcep_components.distribution.coil import Coil
+
+_REMEDIES = {
+    "min_pressure": "Raise its pressure, or check the heights.",
+    "max_pressure": "Lower its pressure, or check the heights.",
+    "closed": "A set flow has no other way: open it, or give the pump control of speed or pressure.",
+    SHORT: "Feed it by a centrifugal_pump, under control of speed or pressure.",
+    f"flow_{UNSETTLED}": "Look for a set flow that has nowhere to go.",
+}
 
 
 def duty_doubts(plant: Plant) -> list[str]:
@@ -48,18 +56,6 @@ def _doubts(
             elif hold and starved:
                 cause = f"at {load:,.0f} kW it holds its setpoint, which starves {listing(starved)}."
                 yield component_fault(name, f"{cause} Raise dp_setpoint, or hold it at the worst building.")
-        elif link.follows:
-            cause = "has no curve, so it gives any head, and its power ignores this circuit's pressures."
-            if any(other.water.pressure.is_main for other in circuit) and _feeds_mains(link, circuit):
-                yield component_fault(name, f"{cause} Make it a centrifugal_pump to count them.")
-        for limit in (f"{name}.min_pressure", f"{name}.max_pressure", f"{link.name}_{UNSETTLED}"):
-            if limit in violated:
-                yield component_fault(name, f"at {load:,.0f} kW, {limit} is violated. Check heights and pressures.")
-
-
-def _feeds_mains(pump: Link, circuit: list[Link]) -> bool:
-    """Whether a sized pipe meets it, or it is the circuit's only kind of pump."""
-    mains = {end for link in circuit if link.water.pressure.is_main for end in (link.tail, link.head)}
-    return pump.head in mains or not any(
-        link.drives or link.water.pressure.asked for link in circuit if link.water.pressure.is_pump
-    )
+        for limit, remedy in _REMEDIES.items():
+            if f"{name}.{limit}" in violated:
+                yield component_fault(name, f"at {load:,.0f} kW, {name}.{limit} is violated. {remedy}")

@@ -32,10 +32,10 @@ def network(runs: Mapping[str, Run], palette: Mapping[str, str]) -> str:
 def worst_moment(run: Run, buildings: list[str]) -> tuple[str, int]:
     """The step with the most flow, among the starved ones if any are, and the building then worst served."""
     across = np.array([run[f"{name}.differential_pressure"] for name in buildings])
-    starved = sum(run[f"{name}.starved"] > 0 for name in buildings) > 0
+    starved = np.array([run[f"{name}.starved"] > 0 for name in buildings])
     flow = sum(run[f"{name}.flow"] for name in buildings)
-    step = int(np.argmax(flow + starved * (1 + np.max(flow))))
-    return buildings[int(np.argmin(across[:, step]))], step
+    step = int(np.argmax(flow + starved.any(axis=0) * (1 + np.max(flow))))
+    return buildings[np.lexsort((across[:, step], ~starved[:, step]))[0]], step
 
 
 def pressure_path(run: Run, building: Link, circuit: list[Link], step: int) -> list[list[tuple[float, float, str]]]:
@@ -89,8 +89,8 @@ def _profiles(
     axes = {"xaxis": {"title": {"text": "metres of pipe from the plant"}}, "yaxis": {"title": {"text": "kPa, gauge"}}}
     caption = (
         "Out along the supply (upper line) and back along the return, heights included. Each controller is shown at "
-        "its greatest flow, among the steps in which it starved a building if there are any, and for the building "
-        "that then had the least pressure across it."
+        "its greatest flow, for the building with the least pressure across it. If it starved any building, only "
+        "starved steps and buildings count."
     )
     chart = figure({"data": traces, "layout": axes | {"showlegend": True}})
     return subheading("Pressure on the way to the worst building") + paragraph(caption, "note") + chart

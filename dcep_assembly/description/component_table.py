@@ -2,7 +2,9 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -39,14 +41,20 @@ def read_rows(group: str, table: Mapping[str, Any], fields: Mapping[str, attrs.A
     name, paired, skipped = table["csv"], table.get("paired", False), table.get("skip_columns", [])
     if not (isinstance(name, str) and "\0" not in name and isinstance(paired, bool) and isinstance(skipped, list)):
         raise InputError('write csv = "file.csv" and, if you need them, paired = true and skip_columns = ["header"].')
-    if "copies" in table or "each" in table:
-        raise InputError("the rows are its copies. Remove `copies` and `each`.")
-    (header_line, header), *lines = _lines(read_text(folder / name.replace("\\", "/"), _MAX_BYTES), name)
+    if "copies" in table:
+        raise InputError("the rows are its copies. Remove `copies`.")
+    text = unicodedata.normalize("NFKC", read_text(folder / name.replace("\\", "/"), _MAX_BYTES))
+    separator, ((header_line, header), *lines) = _lines(text, name)
+    if lines and _is_units(header, lines[0][1]):
+        units = [unit.strip("()[]") for unit in lines.pop(0)[1]]
+        pairs = zip_longest(header, units, fillvalue="")
+        header = [f"{key.removesuffix(f' ({unit})')} ({unit})" if unit else key for key, unit in pairs]
     if not 0 < len(lines) <= MAX_COMPONENTS:
         raise InputError(f"{name} has {len(lines):,} rows below its header. Give 1 to {MAX_COMPONENTS:,}.")
     columns = _columns(header, fields, {_plain(str(item)) for item in skipped}, f"{name}:{header_line}")
     numeric = [n for n, (key, _) in columns.items() if key in fields and kind_of(fields[key]) in ("float", "int")]
     marks = _decimal_marks([cells[n] for _, cells in lines for n in numeric if n < len(cells)])
+    marks = marks or ({"."} if separator == "," else marks)
     rows: list[Row] = []
     for number, (line, cells) in enumerate(lines, 1):
         place = f"{name}:{line}"
@@ -71,13 +79,13 @@ def read_rows(group: str, table: Mapping[str, Any], fields: Mapping[str, attrs.A
     return rows
 
 
-def _lines(text: str, name: str) -> list[tuple[int, list[str]]]:
-    """The header and the rows below it, by line. The separator is whichever brings out the nodes' columns."""
+def _lines(text: str, name: str) -> tuple[str, list[tuple[int, list[str]]]]:
+    """The separator that brings out the nodes' columns; and the header and the rows below it, by line."""
     for separator in ",;\t|":
         lines = _cells(text, separator, name)
         for _, line in zip(range(_MOST_TITLE_ROWS), lines, strict=False):
             if {"from", "to"} <= (headers := set(map(_plain, line[1]))) or "node" in headers:
-                return [line, *lines]
+                return separator, [line, *lines]
     raise InputError(f"{name}: no header has the columns `from` and `to`, or `node`. Add them.")
 
 
@@ -89,6 +97,11 @@ def _cells(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"{name}:{reader.line_num}: not valid CSV ({error}). Look for an unclosed quote.") from None
+
+
+def _is_units(header: list[str], cells: list[str]) -> bool:
+    places = (cell for key, cell in zip(header, cells, strict=False) if _plain(key) in _PLACES)
+    return not any(cell.strip("()[]-") for cell in places) and not any(re.match(r"[-+]?\d", cell) for cell in cells)
 
 
 def _plain(header: str) -> str:
@@ -103,6 +116,9 @@ def _columns(
     for number, text in enumerate(header):
         key, unit = found.groups() if (found := _UNIT.fullmatch(text[:200])) else (text, "")
         key = _plain(key)
+        if key not in fields and not unit and (keys := [name for name in fields if key.startswith(f"{name}_")]):
+            key = max(keys, key=len)  # as in length_m
+            unit = text[len(key) + 1 :]
         if not text or not skipped.isdisjoint((key, _plain(text))):
             continue
         if key not in (*_PLACES, *fields):
@@ -126,8 +142,8 @@ def _value(cell: str, unit: str, field: attrs.Attribute, marks: set[str], place:
         return _TRUTHS.get(cell.lower(), cell)
     if kind_of(field) not in ("float", "int"):
         return cell
+    if "." not in marks and _GROUPED.match(cell) and "." in cell:
+        raise InputError(f"{place}: {cell[:40]!r} may be thousands or decimals. Remove its point, or add a last 0.")
     if marks == {","}:
-        if _GROUPED.match(cell) and "." in cell:
-            raise InputError(f"{place}: {cell[:40]!r} is ambiguous beside decimal commas. Remove thousands marks.")
         cell = cell.replace(",", ".")
     return f"{cell} {unit}" if re.fullmatch(r"[-+−\d.,eE]+", cell) else cell

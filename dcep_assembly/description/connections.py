@@ -56,6 +56,11 @@ def _with_nodes(written: list[list[str]], nodes: Nodes, layout: Layout, faults: 
         remedy = f"If it is not '{meant}', join" if meant else "Join"
         message = f"{place}: nothing else is at the node '{node}'. {remedy} it to something, or remove the row."
         faults.append(Fault(("components", owner(port)), message))
+    spellings: dict[str, str] = {}
+    for node, ((port, place), *_) in nodes.items():
+        if (other := spellings.setdefault(node.casefold().rstrip("."), node)) != node:
+            message = f"{place}: the nodes '{node}' and '{other}' differ too little. Spell them alike, or rename one."
+            faults.append(Fault(("components", owner(port)), message))
     if len(faults) > count:
         raise PlantError(layout.source, faults)
     ports = {node: [port for port, _ in there] for node, there in nodes.items()}

@@ -139,11 +139,11 @@ def _read_component(
         faults.append(Fault(place, f"is not a table. Write [components.{name}], with its keys below."))
         return {name: None}
     names = [f"{name}_{number + 1}" for number in range(_copies(table))] or [name]
-    each = _each(table, place, faults)
     inherited = _inherit(name, tables, faults)
     kind = None if inherited is None else _kind(inherited, place, faults)
     if "csv" in table and (kind is None or "csv" not in attrs.fields_dict(kind)):
         return _read_rows(name, table, inherited or {}, kind, folder, nodes, faults)
+    each = _each(table, _copies(table), place, faults)
     if each is None or inherited is None or kind is None:
         return dict.fromkeys(names)
     built: dict[str, Any] = {}  # copies with the same values are one object
@@ -178,12 +178,14 @@ def _read_rows(
     if not rows:
         nodes[""] = []  # its nodes are not known
         return {name: None}
+    each = _each(table, len(rows), place, faults) or {}
     components, found = {}, dict[Fault, None]()
-    for row in rows:
+    for index, row in enumerate(rows):
+        own = {key: items[index % len(items)] for key, items in each.items()}
         new = [Fault(place, f"two rows are named '{row.name}'. Rename one.")] if row.name in components else []
         if row.name == name:
             new.append(Fault(place, "the row has the name of its whole table. Rename one."))
-        components[row.name] = _build(kind, shared | dict(row.values), folder, place, new)
+        components[row.name] = _build(kind, shared | dict(row.values) | own, folder, place, new)
         for fault in new if len(found) <= MOST_SHOWN else ():
             is_shared = fault.key[-1] in shared and fault.key[-1] not in row.values
             found[fault if is_shared else Fault(fault.key, f"{row.place}: {fault.message}")] = None
@@ -193,9 +195,9 @@ def _read_rows(
     return components
 
 
-def _each(table: Mapping[str, Any], place: Key, faults: list[Fault]) -> dict[str, list[Any]] | None:
+def _each(table: Mapping[str, Any], copies: int, place: Key, faults: list[Fault]) -> dict[str, list[Any]] | None:
     """The values that differ between copies; None if they, or the number of copies, cannot be understood."""
-    copies, each = _copies(table), table.get("each", {})
+    each = table.get("each", {})
     if "copies" in table and not copies:
         message = f"{reprlib.repr(table['copies'])} is not a count. Give a whole number above 0."
         faults.append(Fault((*place, "copies"), message))

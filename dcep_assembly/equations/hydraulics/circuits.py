@@ -19,7 +19,7 @@ from dcep_components.base.declaration import Declaration
 from dcep_components.base.pressure import GRAVITY
 from dcep_components.base.water import NO_FLOW, Expr
 
-UNSETTLED = "pressures_not_converged"
+UNSETTLED, SHORT = "pressures_not_converged", "too_little_pressure"
 _TOLERANCE = 1e-3  # kPa of error that is a violated limit
 _STARVED = 0.999  # of the flow that a valve wants
 
@@ -52,6 +52,7 @@ def hydraulics(network: Network, shares: Definitions, faults: list[Fault]) -> Hy
             continue
         steps = [step for mesh in meshes for step in _solve(network, mesh, share_of, found)]
         _report(network, circuit, {link for mesh in meshes for link in mesh.members}, steps, found, faults)
+        found.doubts += _blind_pumps(circuit)
     found.definitions += share_of.values()
     return found
 
@@ -113,14 +114,14 @@ def _report(
         values = {"inlet": gauge[link.tail], "outlet": gauge[link.head], "rise": rise}
         found.definitions += [(symbol, values[what]) for what, symbol in link.water.pressure.asked.items()]
         if link.valve:
-            _report_valve(_model(network, link), link, -rise)
+            _report_valve(_model(network, link), link, -rise, is_solved=link in solved)
     if least is not None:
         _model(network, anchor).alarm("min_pressure", reduce(ca.fmin, gauge.values()) >= least)
     if most is not None:
         _model(network, anchor).alarm("max_pressure", reduce(ca.fmax, gauge.values()) <= most)
 
 
-def _report_valve(model: Declaration, link: Link, across: Expr) -> None:
+def _report_valve(model: Declaration, link: Link, across: Expr, *, is_solved: bool) -> None:
     assert link.valve
     own = "" if len(model.throttles) == 1 else f"{link.name.partition('.')[2]}_"
     starved = (link.valve.supplied < _STARVED) * (link.valve.wanted > NO_FLOW)
@@ -129,6 +130,22 @@ def _report_valve(model: Declaration, link: Link, across: Expr) -> None:
     opening = ca.sqrt(ca.fmin(link.drop / ca.fmax(across, 1e-9), 1) + 1e-18) if link.water.pressure.has_law else 0
     model.output(f"{own}valve_opening", "1", ca.fmax(opening, starved))
     model.notice(f"{own}starved", starved, "its valve was fully open, and it was starved of water")
+    if not is_solved:  # it is taken to get its flow, which the pressure must bear out
+        needed = link.drop if link.water.pressure.has_law else 0
+        model.alarm(f"{own}{SHORT}", across >= needed - _TOLERANCE, when=link.water.flow > NO_FLOW)
+
+
+def _blind_pumps(circuit: list[Link]) -> list[Fault]:
+    """Pumps with no curve that feed a sized pipe, or that have no better pump beside them."""
+    mains = {end for link in circuit if link.water.pressure.is_main for end in (link.tail, link.head)}
+    pumps = [link for link in circuit if link.water.pressure.is_pump]
+    blind = [link for link in pumps if link.follows and not link.water.pressure.asked]
+    cause = "has no curve, so it gives any head, and its power ignores this circuit's pressures."
+    return [
+        component_fault(link.name, f"{cause} Make it a centrifugal_pump to count them.")
+        for link in blind
+        if link.head in mains or len(blind) == len(pumps)
+    ]
 
 
 def _model(network: Network, link: Link) -> Declaration:

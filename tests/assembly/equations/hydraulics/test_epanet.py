@@ -47,7 +47,7 @@ def test_random_districts(seed):
     plant, starved = epanet.joined(links, step=60), set()
     assert not plant.system.methods()["ipopt"]
     for draw in range(12):
-        outputs, violated, case = epanet.step(plant, links, draw)
+        _, outputs, violated, case = epanet.step(plant, links, draw)
         assert not [limit for limit in violated if "converged" in limit]
         assert max(epanet.differences(outputs, links, case)) < 0.002
         starved |= {value for name, value in outputs.items() if name.endswith(".starved")}
@@ -57,5 +57,5 @@ def test_random_districts(seed):
 def test_the_comparison_sees_one_rougher_main():
     links = epanet.district(0, buildings=5, loops=2)
     plant = epanet.joined(links).replace({"pipe_S0.minor_loss": 40})
-    outputs, _, case = epanet.step(plant, links, 0)
+    _, outputs, _, case = epanet.step(plant, links, 0)
     assert max(epanet.differences(outputs, links, case)) > 0.01

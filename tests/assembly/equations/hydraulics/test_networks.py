@@ -9,6 +9,7 @@ from epanet import joined, pump
 
 import dcep
 from dcep import components as parts
+from dcep.duty import duty_doubts
 from dcep.testing import check
 from dcep_assembly.description.plant_file import bundled_plants
 from dcep_assembly.equations.hydraulics import newton
@@ -196,6 +197,21 @@ def test_a_step_that_does_not_converge_is_a_violated_limit(ring, monkeypatch):
 def test_mains_start_with_the_water_that_feeds_them(ring):
     starts = ring.replace({"chillers.setpoint": 5, "supply_2.start_temp": 20}).initial_state()
     assert [starts[f"{name}.temp_1"] for name in ("supply_1", "supply_2", "supply_13", "return_1")] == [5, 20, 5, 13]
+
+
+def test_water_that_nothing_could_move_is_refused_or_counted():
+    with pytest.raises(dcep.PlantError, match="nothing moves water through out, back"):
+        joined({"out": (MAIN, 0, 1), "back": (MAIN, 1, 0)})
+    with pytest.raises(dcep.PlantError, match="no pressure reaches far"):
+        joined(street(pump(400, 100), bypass=(parts.Bypass(), "S2", "R2")))
+    pumpless = joined(street(parts.Pipe()))
+    assert "far.too_little_pressure" in pumpless.violated(pumpless.initial_state(), {}, {"load_kW": FULL})
+    assert "far.too_little_pressure is violated" in " ".join(duty_doubts(pumpless))
+
+
+def test_a_pump_that_follows_gives_what_the_neediest_building_takes():
+    found = outputs(joined(street(pump(400, 100, control="follow"))))
+    assert (found["pump.head"], found["violation"]) == pytest.approx((60 + 2 * lost(20) + 2 * lost(40), 0), rel=1e-3)
 
 
 def test_a_tree_takes_one_pass(held, monkeypatch):
