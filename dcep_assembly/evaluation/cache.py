@@ -20,29 +20,29 @@ def cache_folder() -> Path:
     return Path(os.environ.get("DCEP_CACHE") or default).absolute()
 
 
-def find(key: str) -> Path | None:
+def find(key: str, suffix: str = SUFFIX) -> Path | None:
     """The library stored under `key`, if it is private and whole: loading a damaged one can crash the process."""
     if not cache_folder().is_dir():
         return None
-    for path in _checked_folder().glob(f"{key}-*{SUFFIX}"):
-        if _is_private(path.lstat()) and path.name == _name(key, path.read_bytes()):
+    for path in _checked_folder().glob(f"{key}-*{suffix}"):
+        if _is_private(path.lstat()) and path.name == _name(key, path.read_bytes(), suffix):
             return path
     return None
 
 
-def store(key: str, library: bytes) -> Path:
+def store(key: str, library: bytes, suffix: str = SUFFIX) -> Path:
     cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-    if found := find(key):  # another process was quicker, and Windows cannot replace a library that is loaded
+    if found := find(key, suffix):  # another process was quicker, and Windows cannot replace a library that is loaded
         return found
-    path = _checked_folder() / _name(key, library)
+    path = _checked_folder() / _name(key, library, suffix)
     with replacing(path) as scratch:
         scratch.touch(mode=0o700)
         scratch.write_bytes(library)
     return path
 
 
-def _name(key: str, library: bytes) -> str:
-    return f"{key}-{hashlib.sha256(library).hexdigest()[:32]}{SUFFIX}"
+def _name(key: str, library: bytes, suffix: str) -> str:
+    return f"{key}-{hashlib.sha256(library).hexdigest()[:32]}{suffix}"
 
 
 def _checked_folder() -> Path:

@@ -62,7 +62,7 @@ class Rates:
         asked = self._by_size[np.minimum((within[:, 0] + 1) / 2 * count, count - 1).astype(int)]
         rates, hours = within[:, count > 1 :], np.full(len(states), table.plant.step / 3600)
         now = Now(states, table.plant.disturbance_values(columns), Outlook.of(columns, hours, self._price, 0.0))
-        levels, reach = np.clip(self._check.levels(states, now.disturbances), 0, 1), self._sizes / hours[:, None]
+        levels, reach = np.clip(self._check.levels(states), 0, 1), self._sizes / hours[:, None]
         wanted = np.clip(rates * np.where(rates < 0, *self._most), -levels * reach, (1 - levels) * reach)
 
         options = now.outlook.widened(table.options(columns, commands=True))

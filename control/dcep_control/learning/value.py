@@ -30,7 +30,7 @@ from dcep_control.site.scenario import Scenario
 _WINDOWS = (4 * 3600, DAY, 7 * DAY)  # of the price's averages
 _RIDGE = 0.3
 _BREACH_HOURS = 0.2  # at full power: dear, but not so dear as to swamp the regression
-_CURVE_DAYS = 2  # of training data on which each sweep's policy is run, for the learning curve
+_CURVE_DAYS = 1  # of training data on which each sweep's policy is run, for the learning curve
 
 
 @attrs.frozen

@@ -51,9 +51,9 @@ class Check:
             np.array([getattr(storage, key) for storage in table.storages]) for key in ("empty", "span", "worth")
         )
 
-    def levels(self, states: np.ndarray, disturbances: np.ndarray) -> np.ndarray:
+    def levels(self, states: np.ndarray) -> np.ndarray:
         """By row and planned store: how much of what can be used is there."""
-        contents = self.bench.resting.gauge(states, self.bench.inputs.default, disturbances)[1]
+        contents = self.bench.resting.stored(states)[0]
         return (contents[:, self._places] - self._empty) / self._span
 
     def unit(self, outlook: Outlook) -> np.ndarray:
@@ -72,7 +72,7 @@ class Check:
         except SolverError:
             following, outputs = state, np.full((len(state), len(bench.plant.outputs)), np.nan)
         power, cooling, violation = outputs[:, self._outputs].T.reshape(3, *shape)
-        warmth, _, declared = bench.resting.gauge(following, inputs, weather)
+        warmth = bench.resting.warmth(following, inputs, weather)
         warmth, unmet = warmth.reshape(shape), ((now.disturbances @ self._is_load)[:, None] - cooling) / bench.size
 
         fault = _ranked(FAILING, unmet - 1e-9, 1000) + _ranked(FAILING, violation - LIMIT_TOLERANCE / 2, 10)
@@ -88,7 +88,8 @@ class Check:
         for place, name in enumerate(bench.plant.stores):
             if (wanted := outlook.columns.get(name + MIN_LEVEL)) is not None:
                 wanted = (wanted + _RESERVE_MARGIN * (wanted > 0))[:, None]
-                fault += _ranked(OFF_TARGET, wanted - declared[:, place].reshape(shape), 100)
+                declared = bench.resting.stored(following)[1][:, place]
+                fault += _ranked(OFF_TARGET, wanted - declared.reshape(shape), 100)
 
         gap = bench.fault(rest) + 5 * np.maximum(unmet, 0) + 0.02 * violation
         rates = rest.rates[..., self._places]
@@ -98,4 +99,4 @@ class Check:
 
 
 def _ranked(rank: float, excess: np.ndarray, slope: float) -> np.ndarray:
-    return rank * ((excess > 0) + slope * np.maximum(excess, 0))
+    return np.where(excess <= 0, 0, rank + (rank * slope) * excess)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcep_assembly.description.layout import given_values
 from dcep_components.base.errors import InputError
-from dcep_control.planning.demand import Caps, Demand, horizon_weights, present_cap
+from dcep_control.planning.demand import Caps, Demand, present_cap
 from dcep_control.planning.planner import Planner
 from dcep_control.planning.programme import cold_worth
 from dcep_control.planning.settings import PlannerSettings
@@ -107,9 +107,7 @@ class Foresight(Optimiser):
         worth = cold_worth(outlook, self._options, usual_price(columns[PRICE]))
         if self._charges:
             demand = Demand(self._charges, columns.get(SITE, np.zeros(len(future))), firsts)
-            weights = {charge.key: charge.share for charge in self._charges}
-            if self.past:
-                weights = horizon_weights(self._charges, observation.time, len(future) * future.step)  # type: ignore[assignment]
+            weights = {charge.key: 1.0 if self.past else charge.share for charge in self._charges}
             known = weights, planner.dispatcher.levels(observation), worth
             self._caps = demand.choose(planner.with_levels(_CAP_LEVELS), outlook, self._options, *known)  # type: ignore[arg-type]
             outlook = demand.capped(outlook, self._caps)

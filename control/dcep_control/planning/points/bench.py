@@ -58,6 +58,15 @@ class Bench:
         self.full_power = USUAL_KW_PER_KW * self.size
         self._pull = 1e-5 * self.full_power / np.maximum(upper - lower, 1e-9)
 
+    def identity(self) -> tuple[object, ...]:
+        """All that its searches depend on, as plain data."""
+        plant, inputs = self.plant, self.inputs
+        ranges = [part.tolist() for part in (inputs.lower, inputs.upper, inputs.default, *inputs.band)]
+        kinds = [(name, item.unit, item.integer) for name, item in plant.inputs.items()]
+        conditions = [(item.column, item.is_load) for item in plant.system.disturbances.values()]
+        usual = Weather.of(plant, {}).at(np.ones(())).tolist()
+        return *self.resting.identity(), ranges, kinds, self.machines, conditions, usual
+
     def space(self, upper: np.ndarray | None = None) -> Space:
         """The points, with inputs no higher than `upper`."""
         inputs, loads = self.inputs, (0.005 * self.size, 2 * self.size)

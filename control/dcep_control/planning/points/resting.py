@@ -16,7 +16,7 @@ from dcep_components.base.water import Expr
 from dcep_control.planning.points.bands import Bands, outside
 from dcep_control.planning.points.setpoints import tank_passages, warmth
 
-_PASSES = 11  # of the water from one outlet to the next, in each call
+_PASSES, _SAMPLINGS = 12, 3  # in each call: of the water from one outlet to the next, and of what valves sense
 _DAMPING = 0.2  # delays in a loop ring without it
 _COMPILING_ROWS = 4096
 
@@ -66,13 +66,13 @@ class Resting:
         if mixed := [n for n, store in plant.stores.items() if any(f"{s}_imbalance" in delays for s in store.states)]:
             delayed = delayed.replace({name: _KeepsVolumes(plant.components[name]) for name in mixed})
         self._size = len(plant.stores)
-        self._gauge = Kernel(_gauge(plant))
-        self._step = _step(delayed, plant, bands, self._gauge.function)
+        self._warmth, self._stored = Kernel(plant.system.function("warmth", [warmth(plant)])), Kernel(_stored(plant))
+        self._step = _step(delayed, plant, bands, self._warmth.function)
         self._settle, self._advance = Kernel(self._settling(), _PASSES), Kernel(self._step)
         if not plant.system.methods()["ipopt"]:  # a large batch has the kernels compiled at once
             states = np.tile(self.start, (_COMPILING_ROWS, 1))
             given = np.array([item.start for item in plant.inputs.values()]), np.ones(len(plant.disturbances))
-            for kernel in (self._settle, self._gauge, plant.kernel()):
+            for kernel in (self._settle, self._warmth, plant.kernel()):
                 kernel.batch(states, *given)
 
     def __call__(self, states: np.ndarray, commands: np.ndarray, disturbances: np.ndarray) -> Rest:
@@ -84,33 +84,57 @@ class Resting:
         rates = figures[:, len(columns) - self._size :].reshape(*shape, self._size)
         return Rest(following.reshape(*shape, len(self.start)), *columns[: len(columns) - self._size], rates)
 
+    def identity(self) -> tuple[object, ...]:
+        """Its equations and first state, as plain data."""
+        equations = [kernel.function.serialize() for kernel in (self._settle, self._stored)]
+        return equations, self.start.tolist(), self.lasting.tolist()
+
     def advance(self, state: np.ndarray, command: np.ndarray, disturbance: np.ndarray) -> np.ndarray | None:
         """The state one pass later with the stores moving too, or None if the command is not admissible."""
         following, figures = self._advance(state, command, disturbance)
         return None if figures[Rest._fields.index("inadmissible") - 1] > 0 else following.copy()
 
-    def gauge(self, states: np.ndarray, commands: np.ndarray, disturbances: np.ndarray) -> list[np.ndarray]:
-        """For rows of states: (K of supply water above its setpoint, stores' contents, their declared levels)."""
-        too_warm, stored = self._gauge.batch(states, commands, disturbances)
-        return [too_warm[:, 0], stored[:, 1 : 1 + self._size], stored[:, 1 + self._size :]]
+    def warmth(self, states: np.ndarray, commands: np.ndarray, disturbances: np.ndarray) -> np.ndarray:
+        """By row: the K by which supply water is above its setpoint."""
+        return self._warmth.batch(states, commands, disturbances)[0][:, 0]
+
+    def stored(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By row and store: its content, and its declared level."""
+        (figures,) = self._stored.batch(states)
+        return figures[:, 1 : 1 + self._size], figures[:, 1 + self._size :]
 
     def _settling(self) -> ca.Function:
-        """`_PASSES` steps as a loop, with all that depends on no settling state worked out once before it."""
-        step, held = self._step, ca.DM(self.lasting * 1.0)
-        kind = ca.SX if step.is_a("SXFunction") else ca.MX
-        moving, state, *given = (kind.sym("symbol", step.numel_in(number)) for number in (0, 0, 1, 2))
-        pinned = ca.vertcat(kind(0, 1), *((state if is_held else moving)[n] for n, is_held in enumerate(self.lasting)))
-        following = (_DAMPING * moving + (1 - _DAMPING) * step(pinned, *given)[0]) * (1 - held)
-        fixed = symbols = ca.vertcat(state, *given)
-        if kind is ca.SX:
-            following, names, values = ca.extract_parametric(following, fixed)
-            symbols, fixed = (ca.vertcat(ca.SX(0, 1), *parts) for parts in ([*names, symbols], [*values, fixed]))
-        prepare = ca.Function("prepare", [state, *given], [fixed], {"cse": kind is ca.SX})
-        body = ca.Function("body", [moving, symbols], [ca.densify(following)], {"cse": kind is ca.SX})
-        arguments = [ca.MX.sym("argument", step.numel_in(number)) for number in range(3)]
-        settled = body.fold(_PASSES - 1)(arguments[0], prepare(*arguments))
-        following, figures = step(held * arguments[0] + (1 - held) * settled, *arguments[1:])
-        return ca.Function("settle", arguments, [ca.densify(held * arguments[0] + (1 - held) * following), figures])
+        """Many passes of the step as a loop. Sampled states move seldom, since flows and pressures follow from them."""
+        is_sampled = np.array([item.sampled for item in self.plant.states.values()], bool)
+        arguments = state, *given = [ca.MX.sym("argument", self._step.numel_in(number)) for number in range(3)]
+        if is_sampled.any():
+            passes = _passes(self._step, self.lasting, is_sampled, _PASSES // _SAMPLINGS)
+            settled = passes.fold(_SAMPLINGS)(state, *given)
+        else:
+            settled = _passes(self._step, self.lasting, is_sampled, _PASSES - 2)(state, *given)
+        following, figures = self._step(settled, *given)
+        return ca.Function("settle", arguments, [ca.densify(_either(self.lasting, state, following)), figures])
+
+
+def _passes(step: ca.Function, lasting: np.ndarray, sampled: np.ndarray, count: int) -> ca.Function:
+    """The state after `count` passes, with all that depends on no settling state worked out once before them."""
+    kind = ca.SX if step.is_a("SXFunction") else ca.MX
+    moving, first, *given = (kind.sym("symbol", step.numel_in(number)) for number in (0, 0, 1, 2))
+    stepped = step(_either(lasting | sampled, first, moving), *given)[0]
+    following = _either(lasting, first, _either(sampled, stepped, _DAMPING * moving + (1 - _DAMPING) * stepped))
+    constants = names = ca.vertcat(first, *given)
+    if kind is ca.SX:
+        following, hoisted, values = ca.extract_parametric(following, constants)
+        names, constants = ca.vertcat(*hoisted, names), ca.vertcat(*values, constants)
+    prepare = ca.Function("prepare", [first, *given], [constants], {"cse": kind is ca.SX})
+    body = ca.Function("body", [moving, names], [ca.densify(following)], {"cse": kind is ca.SX})
+    arguments = [ca.MX.sym("argument", step.numel_in(number)) for number in range(3)]
+    return ca.Function("passes", arguments, [body.fold(count)(arguments[0], prepare(*arguments))])
+
+
+def _either(mask: np.ndarray, marked: Expr, others: Expr) -> Expr:
+    places = np.arange(len(mask)) + np.where(mask, 0, len(mask))
+    return ca.vertcat(marked, others)[places.tolist(), 0]
 
 
 def flat_rows(argument: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -122,14 +146,15 @@ def flat_rows(argument: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return rows.reshape(int(np.prod(shape)), -1)
 
 
-def _gauge(plant: Plant) -> ca.Function:
+def _stored(plant: Plant) -> ca.Function:
+    """state -> (0, each store's content, each store's level). The 0 keeps it from being empty."""
     stores = plant.stores.values()
     contents = [store.level if store.cold is None else store.cold for store in stores]
-    stored = ca.vertcat(ca.SX(0), *contents, *(store.level for store in stores))
-    return plant.system.function("gauge", [warmth(plant), stored])
+    figures = ca.vertcat(ca.SX(0), *contents, *(store.level for store in stores))
+    return ca.Function("stored", plant.system.symbols[:1], [ca.densify(figures)])
 
 
-def _step(delayed: Plant, plant: Plant, bands: Bands, gauge: ca.Function) -> ca.Function:
+def _step(delayed: Plant, plant: Plant, bands: Bands, too_warm: ca.Function) -> ca.Function:
     """(state, input, disturbance) -> (next state, the figures of `Rest`), over one sub-step of the delayed plant."""
     system, outputs = delayed.system, {name: item.symbol for name, item in delayed.outputs.items()}
     models, next_states = system.network.declarations, system.gather("next_states")
@@ -150,11 +175,11 @@ def _step(delayed: Plant, plant: Plant, bands: Bands, gauge: ca.Function) -> ca.
     kind = ca.SX if declared.is_a("SXFunction") else ca.MX
     state, *given = arguments = [kind.sym("symbol", symbol.numel()) for symbol in plant.system.symbols]
     following, figures = declared(*arguments)
-    (_, before), (too_warm, after) = gauge(state, *given), gauge(following, *given)
-    size, hours = len(plant.stores), system.step / system.substeps / 3600
-    rates = [(after[1 + number] - before[1 + number]) / hours for number in range(size)]
+    stored, hours = _stored(plant), system.step / system.substeps / 3600
+    rates = ca.vertsplit((stored(following) - stored(state)) / hours)[1 : 1 + len(plant.stores)]
     cooled = sum(rate for rate, store in zip(rates, plant.stores.values(), strict=True) if store.cold is not None)
-    figures = ca.vertcat(figures[:5], too_warm, figures[5], ca.fabs(figures[6] + cooled), figures[7], *rates)
+    *first, out_of_band, gained, tank_flow = ca.vertsplit(figures)
+    figures = ca.vertcat(*first, too_warm(following, *given), out_of_band, ca.fabs(gained + cooled), tank_flow, *rates)
     return ca.Function("rest", arguments, [ca.densify(following), ca.densify(figures)], {"cse": kind is ca.SX})
 
 

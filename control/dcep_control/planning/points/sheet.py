@@ -21,6 +21,7 @@ from dcep_control.planning.points.storage import Storage
 WAYS = np.array([-1, -0.5, 0, 0.5, 1])  # shares of the stores' most rates; positive fills them
 LOADINGS = np.array([0, 0.3, 0.55, 0.72, 0.86, 0.95, 1])  # of the way from the least load to the most
 LOAD, RATE, POWER, OTHER_COST, SHORTFALL, COMMAND = range(6)  # a point's figures: the command takes up the rest
+_EFFORT_FROM_LIKE = 0.4  # share of the usual rounds of search that a sheet gets if it starts from another
 _SPARE = 0.001  # share of its range that a mode keeps in hand
 _RATE_WORTH, _FLOW_WORTH = 3.0, 3.0  # kW of range that is given up for a kW of rate, and for a kg/s less through tanks
 
@@ -37,12 +38,14 @@ class Sheets:
     def ways(self) -> np.ndarray:
         return WAYS if self.storages else np.zeros(1)
 
-    def solve(self, modes: np.ndarray, weather: Weather, upper: np.ndarray, like: np.ndarray | None) -> np.ndarray:
+    def solve(
+        self, modes: np.ndarray, weather: Weather, upper: np.ndarray, like: np.ndarray | None = None
+    ) -> np.ndarray:
         """The sheet of some modes, with inputs no higher than `upper`, starting from a sheet `like` it if given."""
         random, space = np.random.default_rng(0), self.bench.space(upper)
-        grid, effort = (len(modes), len(self.ways)), 1.0 if like is None else 0.6
+        grid, effort = (len(modes), len(self.ways)), 1.0 if like is None else _EFFORT_FROM_LIKE
         cells = _Cells(self, modes, weather, space, (*grid, 2))
-        first = self._guesses(modes, space) if like is None else _points(like[:, :, [0, -1]])[..., None, :]
+        first = self._guesses(modes, space) if like is None else points_of(like[:, :, [0, -1]])[..., None, :]
         ends = cells.solve(cells.range_merit(random), first, random, round(70 * effort), (0.001, 0.3))
         ends = self._ordered(ends, (*grid, 2))
 
@@ -53,7 +56,7 @@ class Sheets:
         cells = _Cells(self, modes, weather, space, (*grid, len(LOADINGS)), points[..., -1])
         first = np.stack([points, *(np.broadcast_to(points[:, :, [end]], points.shape) for end in (0, -1))], axis=-2)
         if like is not None:
-            first = np.concatenate([first, _points(like)[..., None, :]], axis=-2)
+            first = np.concatenate([first, points_of(like)[..., None, :]], axis=-2)
         found = cells.solve(cells.cost_merit(rates), first, random, round(60 * effort), (0.003, 0.3))
 
         rest, load = found.rest, found.points[:, -1]
@@ -158,5 +161,5 @@ class _Cells:
         return merit
 
 
-def _points(sheet: np.ndarray) -> np.ndarray:
+def points_of(sheet: np.ndarray) -> np.ndarray:
     return np.concatenate([sheet[..., COMMAND:], sheet[..., [LOAD]]], axis=-1)

@@ -1,5 +1,6 @@
 """How much each store holds and how fast it fills and empties, found by working it as hard as the plant can."""
 
+import functools
 from typing import NamedTuple
 
 import attrs
@@ -7,10 +8,12 @@ import numpy as np
 
 from dcep_assembly.description.faults import owner
 from dcep_control.planning.points.bench import USUAL_KW_PER_KW, Bench, Weather
+from dcep_control.planning.points.kept import Arrays, Kept
 from dcep_control.planning.points.resting import Rest
 from dcep_control.planning.points.search import Found, search
 from dcep_control.planning.points.setpoints import tank_passages
 
+_WAYS = "filling", "emptying"
 _STARTS, _MOST_STAGES, _MOST_PASSES = 24, 150, 400
 _STAGE = 0.025  # of a store's level between searches
 _SPENT = 0.2  # share of its best rate at which a store counts as full or empty
@@ -80,16 +83,14 @@ class Storage:
         return np.interp(declared, sweep.declared_level[::-1], (sweep.content[::-1] - self.empty) / self.span)
 
 
-def probe(bench: Bench, weather: Weather) -> list[Storage]:
+def probe(bench: Bench, weather: Weather, kept: Kept) -> list[Storage]:
     """The stores that some inputs can both fill and empty."""
     found, tanks = [], {owner(water.name) for water in tank_passages(bench.plant)}
     for place, (name, store) in enumerate(bench.plant.stores.items()):
         own = np.array([state in store.states for state in bench.plant.states], bool)
-        prober, state, sweeps = _Prober(bench, weather, place, store.cold is None), bench.resting.start, []
-        for direction in (-1, 1, -1):  # the first only forgets how the store began
-            sweeps.append(prober.sweep(direction, state))
-            state = np.where(own, sweeps[-1].states[-1], bench.resting.start)
-        filling, emptying = sweeps[1:]
+        prober = _Prober(bench, weather, place, store.cold is None)
+        arrays = kept(("store", place), functools.partial(prober.cycle, own))
+        filling, emptying = (Sweep(*(arrays[f"{way}_{field}"] for field in Sweep._fields)) for way in _WAYS)
         if min(len(filling.rate), len(emptying.rate)) > 1:
             worth = 1.0 if store.cold is not None else _electric_worth(bench, weather, name, place, filling)
             storage = Storage(name, place, own, filling, emptying, worth, name in tanks)
@@ -103,13 +104,23 @@ class _Prober:
         self.bench, self.weather, self.place, self.space = bench, weather, place, bench.space()
         self.unit, self.random = bench.size if is_dry else 1.0, np.random.default_rng(0)
 
-    def sweep(self, direction: float, state: np.ndarray) -> Sweep:
+    def cycle(self, own_states: np.ndarray) -> Arrays:
+        """The fields of a sweep each way. The store is emptied first, to forget how it began."""
+        state = start = self.bench.resting.start
+        sweeps = []
+        for direction in (-1, 1, -1):
+            sweeps.append(self._sweep(direction, state))
+            state = np.where(own_states, sweeps[-1].states[-1], start)
+        named = zip(_WAYS, sweeps[1:], strict=True)
+        return {f"{way}_{field}": array for way, sweep in named for field, array in sweep._asdict().items()}
+
+    def _sweep(self, direction: float, state: np.ndarray) -> Sweep:
         resting, stages, fastest = self.bench.resting, [], 0.0
         found = self._hardest(direction, state)
         for _ in range(_MOST_STAGES):
             point, state = found.points[0], found.rest.state[0]
             given = point[:-1], self.weather.at(point[-1])
-            content, level = self._gauge(state, given)
+            content, level = self._gauge(state)
             rate = direction * found.rest.rates[0, self.place] * (self.bench.failing(found.rest)[0] < 0.02)
             stages.append((content, level, max(rate, 0), state, point))
             fastest = max(fastest, rate)
@@ -118,13 +129,13 @@ class _Prober:
             for _ in range(_MOST_PASSES):
                 following = resting.advance(state, *given)
                 state = state if following is None else following
-                if following is None or abs(self._gauge(state, given)[1] - level) > _STAGE:
+                if following is None or abs(self._gauge(state)[1] - level) > _STAGE:
                     break
             found = self._push(direction, found.points, state[None], 5, hard=True)
         return Sweep(*map(np.array, zip(*stages, strict=True)))
 
-    def _gauge(self, state: np.ndarray, given: tuple[np.ndarray, np.ndarray]) -> tuple[float, float]:
-        _, contents, levels = self.bench.resting.gauge(state, *given)
+    def _gauge(self, state: np.ndarray) -> tuple[float, float]:
+        contents, levels = self.bench.resting.stored(state)
         return contents[0, self.place], levels[0, self.place]
 
     def _hardest(self, direction: float, state: np.ndarray) -> Found:
