@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from dcep.calibration.curves import CONDENSER, SUPPLY, curve_plan, grid, loading, obstacles
-from dcep.calibration.log import Log, Missing
+from dcep.calibration.logs.conversion import Missing
+from dcep.calibration.logs.log import Log
+from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.problem import Plan, Problem, Rows, altered, evaluator, free, own_parameters, too_steady
-from dcep.calibration.sensing import is_on
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
 from dcep_components.base.water import CP

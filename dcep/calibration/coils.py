@@ -7,9 +7,9 @@ import numpy as np
 
 from dcep.calibration.chillers import logged_cooling
 from dcep.calibration.estimation import Values
-from dcep.calibration.log import Log
+from dcep.calibration.logs.log import Log
+from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.problem import Plan, Problem, Rows, free, too_steady
-from dcep.calibration.sensing import is_on
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.water import CP
 from dcep_components.distribution.coil import Coil

@@ -11,7 +11,8 @@ from dcep.calibration.chillers import chiller_power
 from dcep.calibration.coils import coil_flow
 from dcep.calibration.estimation import estimate, scatter
 from dcep.calibration.fit import Fit
-from dcep.calibration.log import Log, Missing
+from dcep.calibration.logs.conversion import Missing
+from dcep.calibration.logs.log import Log
 from dcep.calibration.problem import Problem, altered, evaluator
 from dcep.calibration.pumps import centrifugal_power, pump_power
 from dcep.calibration.screening import FEWEST_ROWS, usable_rows

@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from dcep.calibration.estimation import Free, Values
-from dcep.calibration.log import Log, Missing
+from dcep.calibration.logs.conversion import Missing
+from dcep.calibration.logs.log import Log
+from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.problem import Plan, Problem, Rows, evaluator, free, own_parameters, too_steady
-from dcep.calibration.sensing import is_on
 from dcep_components.base.water import DENSITY
 from dcep_components.distribution.centrifugal_pump import CentrifugalPump
 from dcep_components.distribution.curve_pump import CurvePump

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcep.calibration.log import Log
+from dcep.calibration.logs.log import Log
 from dcep.calibration.problem import Problem
 from dcep_components.base.errors import InputError
 

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dcep.calibration.component import fit_component, is_fittable, quantities_of
-from dcep.calibration.log import Log, Missing
+from dcep.calibration.logs.conversion import Missing
+from dcep.calibration.logs.log import Log
 from dcep.calibration.result import Calibration
 from dcep.calibration.whole.steps import calibrate_plant
 from dcep.readers.tables.table import read_table

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dcep.calibration.estimation import Free
-from dcep.calibration.log import Log
+from dcep.calibration.logs.log import Log
+from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.problem import Plan, Problem, Rows, free, too_steady
-from dcep.calibration.sensing import is_on
 from dcep_components.base.water import CP
 from dcep_components.towers.cooling_tower import CoolingTower
 from dcep_components.towers.curve_tower import CurveTower

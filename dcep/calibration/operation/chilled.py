@@ -3,10 +3,11 @@
 import numpy as np
 
 from dcep.calibration.chillers import balanced_flow, logged_cooling, read_run
-from dcep.calibration.log import Log, Missing
+from dcep.calibration.logs.conversion import Missing
+from dcep.calibration.logs.log import Log
+from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.operation import counts
 from dcep.calibration.operation.meters import CHILLER, CONDENSER, PRIMARY, Meters, Unit
-from dcep.calibration.sensing import is_on
 from dcep_assembly.description.faults import owner
 from dcep_assembly.plant import Plant
 from dcep_components.chillers.chiller import Chiller

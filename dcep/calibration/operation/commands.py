@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dcep.calibration.log import Log
+from dcep.calibration.logs.log import Log
 from dcep.calibration.operation.meters import CHILLER, TOWER, Unit
 from dcep.calibration.operation.readings import Readings
 from dcep_assembly.plant import Plant

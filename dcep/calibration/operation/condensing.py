@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from dcep.calibration.chillers import balanced_flow
+from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.operation import counts
 from dcep.calibration.operation.chilled import chiller_of
 from dcep.calibration.operation.meters import CHILLER, CONDENSER, TOWER, Meters, Unit
 from dcep.calibration.problem import evaluator
-from dcep.calibration.sensing import is_on
 from dcep_assembly.plant import Plant
 from dcep_components.base.water import OVERFLOW
 from dcep_components.towers.cooling_tower import CoolingTower

@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 
 from dcep.calibration.component import is_fittable, quantities_of
-from dcep.calibration.log import Log, run_prefix
-from dcep.calibration.sensing import is_energy
+from dcep.calibration.logs.log import Log, run_prefix
+from dcep.calibration.logs.sensing import is_energy
 from dcep.readers.tables import vocabulary
 from dcep.readers.tables.headers import PER_KWH, Column, key, words
 from dcep.readers.tables.table import Table

@@ -5,7 +5,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from dcep.calibration.log import time_order
+from dcep.calibration.logs.log import time_order
 from dcep.calibration.operation.chilled import chilled_flow, chiller_of, complete_chillers
 from dcep.calibration.operation.condensing import complete_condensers, full_flow, total
 from dcep.calibration.operation.meters import CHILLER, COIL, CONDENSER, PRIMARY, SECONDARY, Meters, deal
@@ -80,6 +80,9 @@ def _complete_chilled_pumps(plant: Plant, meters: Meters) -> None:
                 log.borrow("speed", meters.shared[role])
             speed, flow = log.find("speed"), chilled_flow(meters.whole) if role != CONDENSER else None
             source = meters.whole.sources.get("flow")
+            if speed is not None and len(pumps) == 1 and role != CONDENSER and not (speed > 0).any():
+                log.notes.append(f"{log.sources['speed']} is always 0, but the plant file needs this pump's flow.")
+                speed = None
             if flow is None and role == PRIMARY:
                 flow, source = total(chillers, lambda unit: chilled_flow(unit.log)), "the chillers' flows"
             if flow is not None and design is not None and (role == PRIMARY or speed is None):

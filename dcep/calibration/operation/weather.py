@@ -5,7 +5,8 @@ import contextlib
 import numpy as np
 import pandas as pd
 
-from dcep.calibration.log import Log, Missing
+from dcep.calibration.logs.conversion import Missing
+from dcep.calibration.logs.log import Log
 from dcep.calibration.operation.meters import TOWER, Meters
 from dcep.calibration.problem import evaluator
 from dcep.calibration.screening import repeats

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from dcep.calibration.fit import Fit
-from dcep.calibration.log import Log
+from dcep.calibration.logs.log import Log
+from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.operation.condensing import total
 from dcep.calibration.operation.meters import CHILLER, Meters
 from dcep.calibration.operation.readings import Readings
-from dcep.calibration.sensing import is_on
 from dcep_components.base.water import CP
 
 _NOTABLE = 0.05  # of a balance, or of a change in one: what commissioning allows a plant's heat balance

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dcep.calibration.log import Log
+from dcep.calibration.logs.log import Log
 from dcep.calibration.operation.chilled import chiller_of
 from dcep.calibration.operation.meters import CENTRIFUGAL, CHILLER, COIL, TOWER, Unit
 from dcep.calibration.operation.readings import Readings

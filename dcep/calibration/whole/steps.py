@@ -10,12 +10,12 @@ import numpy as np
 
 from dcep.calibration.component import TRAINING_SHARE, fit_component
 from dcep.calibration.fit import Fit
-from dcep.calibration.log import Missing
+from dcep.calibration.logs.conversion import Missing
+from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.operation.meters import CENTRIFUGAL, CHILLER, COIL, TOWER, Unit
 from dcep.calibration.operation.plant_log import PlantLog, operation
 from dcep.calibration.operation.readings import Readings
 from dcep.calibration.result import Calibration
-from dcep.calibration.sensing import is_on
 from dcep.calibration.whole.replay import drawn, hourly, replayed
 from dcep.calibration.whole.result import PlantCalibration
 from dcep.calibration.whole.sensors import sensor_faults
@@ -31,6 +31,7 @@ from dcep_control.running.run import Run
 from dcep_control.site.scenario import DRY_BULB, LOAD, WET_BULB
 
 _COVERED_CENTILES = (0.5, 99.5)
+_NOTABLE_UNMET = 0.02
 _CHILLER_RANGES = ("cooling", "condenser_flow", "condenser_temp")
 
 
@@ -159,6 +160,8 @@ def _score(readings: Readings, log: PlantLog, run: Run, before: Run, first_day: 
     drawing = [name for name in run.plant.components if f"{name}.power" in run.columns]
     if unmetered := [name for name in drawing if name not in log.metered]:
         about["metered"] = f"The score leaves out {listing(unmetered)}, for which the log has no meter."
+    if (unmet := run.summary["unmet_fraction"] or 0) > _NOTABLE_UNMET:
+        about["unmet"] = f"The replay misses {unmet:.0%} of the load, so the plant file's sizes do not suit this log."
     if count := int(estimated[split:].sum()):
         about["wet_bulb"] = (
             f"In {count:,} of those hours the wet bulb comes from the condenser water, so they do not test the towers."

@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import dcep
-from dcep.calibration import sensing
+from dcep.calibration.logs import sensing
 from dcep.calibration.operation import counts
 from dcep.calibration.operation.readings import Readings
 from dcep.calibration.whole.sensors import sensor_faults
@@ -229,6 +229,14 @@ def test_logs_of_other_shapes_say_the_same(run, sensors, written, shape):
     assert log.states["chillers.supply_temp"] == pytest.approx(7, abs=0.1)
     for name in ("chillers.running", "tower.running"):
         assert log.commands[name].tolist() == run[name].tolist()
+
+
+@pytest.mark.parametrize("header", ["Total Chiller kW", "Chiller kW"])
+def test_a_total_is_not_added_to_its_parts(run, sensors, written, header):
+    frame = by_machine(run, sensors).assign(**{header: sensors["Chiller kW"], "Total kW": sensors["Plant kW"] + 1})
+    log = dcep.read_log(run.plant, written(frame))
+    assert log.power == pytest.approx(run["power"], rel=0.02)
+    assert log.commands["chillers.running"].tolist() == run["chillers.running"].tolist()
 
 
 def test_a_loggers_codes_and_zeros_are_gaps(run, sensors, written):

@@ -61,3 +61,18 @@ def mean_of_running(readings: np.ndarray, running: np.ndarray) -> np.ndarray:
     """Over machines, which are the first axis. While all stand, all count."""
     counted = (running | ~running.any(axis=0)) & np.isfinite(readings)
     return np.where(counted, readings, 0).sum(axis=0) / np.where(counted.any(axis=0), counted.sum(axis=0), np.nan)
+
+
+def without_total(columns: list[Column], powers: list[np.ndarray]) -> list[int]:
+    """The meters to add up, if one of them is the others' total; else none. A total that has more stands alone."""
+    tagged = machine_tags(columns)
+    for at, column in enumerate(columns if len(columns) > 1 and not tagged else ()):
+        rest = [each for each in range(len(columns)) if each != at]
+        others = np.sum([powers[each] for each in rest], axis=0)
+        both = np.isfinite(others + powers[at])
+        is_sum = np.abs(powers[at] - others)[both].sum() < 0.05 * others[both].sum()
+        if re.search(r"\b(?:totals?|sum|all)\b", words(column.name)):
+            return rest if is_sum else [at]
+        if is_sum and len(rest) > 1:
+            return rest
+    return []

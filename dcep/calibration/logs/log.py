@@ -8,25 +8,19 @@ from typing import Self
 import attrs
 import numpy as np
 
-from dcep.calibration.sensing import as_power, is_energy, is_on, machine_tags, mean_of_running, wild
-from dcep.readers.sources.plausibility import temperature_unit
-from dcep.readers.tables.headers import Column, key, words
+from dcep.calibration.logs.conversion import Missing, read_column
+from dcep.calibration.logs.sensing import is_energy, is_on, machine_tags, mean_of_running, without_total
+from dcep.readers.tables.headers import Column, words
 from dcep.readers.tables.stamps import is_date
 from dcep.readers.tables.table import Table
 from dcep.readers.tables.vocabulary import ANY_POWER, STATUS, Quantity, candidates
 from dcep.readers.times.timeline import Times, read_times
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
-from dcep_components.base.units import convert, parse_quantity
+from dcep_components.base.units import parse_quantity
 from dcep_components.base.water import CP, DENSITY
 
-_FULL_SPEED = re.compile(r"(?i)([1-9][\d.]*) ?(?:hz|rpm)")
-_BY_MASS = re.compile(r"(?i)k?g(?!pm|al)|lb|t\b")
 _COMBINED = ("power", "running", "speed", "fan_speed")  # a bank may have a column for each machine
-
-
-class Missing(InputError):
-    """The log does not settle a quantity that a fit needs."""
 
 
 def time_order(times: Times) -> np.ndarray:
@@ -143,7 +137,7 @@ class Log:
         elif (
             self.offered is not None
             and (found := self._candidates(name))
-            and (name in _COMBINED or machine_tags(found))
+            and ((name in _COMBINED and self.owner) or machine_tags(found))
         ):
             columns = [attrs.evolve(column, unit=choice[1:] or column.unit) for column in found]
         elif found := self._candidates(name):
@@ -153,7 +147,10 @@ class Log:
                 raise Missing(str(error)) from None
         else:
             return None
-        parts = self.parts[name] = [self._read(name, column) for column in columns]
+        parts = self.parts[name] = [read_column(self, name, column) for column in columns]
+        if name == "power" and not self.chosen(name) and (kept := without_total(columns, parts)):
+            columns, parts = [columns[at] for at in kept], [parts[at] for at in kept]
+            self.parts[name] = parts
         values, source = np.sum(parts, axis=0), " + ".join(f"'{column.label}'" for column in columns)
         if name.endswith("speed") and len(parts) > 1:
             values = values / np.maximum(np.count_nonzero(parts, axis=0), 1)
@@ -179,6 +176,34 @@ class Log:
         """What can be chosen, for a message."""
         headers = ", ".join(f"'{column.label}'" for column in self.table.columns[:60])
         return f"Quantities: {', '.join(self.quantities)}.\nHeaders: {headers}."
+
+    def temperatures(self) -> Iterator[tuple[str, Quantity, Column]]:
+        """Its own, and in a whole plant's log those of the plant too."""
+        for name, quantity in self.quantities.items():
+            if quantity.unit == "degC":
+                with contextlib.suppress(InputError):
+                    choice = self.table.options.columns.get(name, ":")
+                    found = self._candidates(name)[:1] if choice.startswith(":") else [self.table.column(choice)]
+                    yield from ((name, quantity, column) for column in found)
+        if self.whole is not None:
+            yield from self.whole.temperatures()
+
+    def dropouts(self) -> np.ndarray:
+        """The rows in which the weather and the water all read exactly 0, as a logger writes when it loses them."""
+        if self.whole is not None:
+            return self.whole.dropouts()
+        if self._blank is None:
+            self._blank, found = np.zeros(len(self), bool), list(self.temperatures())
+            if {"bulb" in name for name, _, _ in found} == {True, False}:
+                written = [self.table.numbers(attrs.evolve(c, unit="1"), "1").values for _, _, c in found]
+                self._blank = (np.array(written) == 0).all(axis=0)
+            if self._blank.any():
+                self.faults.append(
+                    f"Every temperature reads 0 in {self._blank.sum():,} row(s), first at "
+                    f"{self.table.place(int(self._blank.argmax()))}, so all their readings count as missing."
+                )
+                self.notes.append(self.faults[-1])
+        return self._blank
 
     def _candidates(self, name: str) -> list[Column]:
         if self.prefix:
@@ -208,118 +233,3 @@ class Log:
             f"{self.table.path}: has {name} for each machine, but no power or status for '{tag}' to show when that "
             f"ran. Choose one with --column {self.owner}{name}=HEADER."
         )
-
-    def _dropouts(self) -> np.ndarray:
-        """The rows in which the weather and the water all read exactly 0, as a logger writes when it loses them."""
-        if self.whole is not None:
-            return self.whole._dropouts()
-        if self._blank is None:
-            self._blank, found = np.zeros(len(self), bool), list(self._temperatures())
-            if {"bulb" in name for name, _, _ in found} == {True, False}:
-                written = [self.table.numbers(attrs.evolve(c, unit="1"), "1").values for _, _, c in found]
-                self._blank = (np.array(written) == 0).all(axis=0)
-            if self._blank.any():
-                self.faults.append(
-                    f"Every temperature reads 0 in {self._blank.sum():,} row(s), first at "
-                    f"{self.table.place(int(self._blank.argmax()))}, so all their readings count as missing."
-                )
-                self.notes.append(self.faults[-1])
-        return self._blank
-
-    def _from_energy(self, name: str, column: Column) -> np.ndarray:
-        if self.clock is None or len(self) < 2:
-            raise Missing(f"{self.table.path}, column '{column.label}': is an energy, so it needs a column of times.")
-        energy = np.where(self._dropouts(), np.nan, self.table.numbers(column, "kWh", self.owner + name).values)
-        values, kind = as_power(energy, self.clock)
-        self.notes.append(f"'{column.label}' is taken as {kind}, and is turned into a power.")
-        return values
-
-    def _without_wild(self, name: str, column: Column, values: np.ndarray, unit: str | None) -> np.ndarray:
-        target = self.quantities[name].unit
-        wrong = wild(values, convert(1.0, unit or target, target), signed=target == "kg/s")
-        if wrong.any():
-            self.faults.append(
-                f"'{column.label}' has {wrong.sum():,} reading(s) that no machine gave, such as "
-                f"{values[wrong][0]:,.0f} {target} at {self.table.place(int(wrong.argmax()))}. They count as missing."
-            )
-            self.notes.append(self.faults[-1])
-        return np.where(wrong, np.nan, values)
-
-    def _read(self, name: str, column: Column) -> np.ndarray:
-        quantity, where = self.quantities[name], f"{self.table.path}, column '{column.label}'"
-        if name.endswith("speed"):
-            values = self._speed(name, column)
-        elif quantity.unit == "kW" and is_energy(column):
-            values = self._without_wild(name, column, self._from_energy(name, column), None)
-        else:
-            if name == "running":
-                column = attrs.evolve(column, unit="1")
-            numbers = self.table.numbers(column, quantity.unit, self.owner + name)
-            values = numbers.values
-            if numbers.unit is None and numbers.bad < len(values):
-                values = convert(values, self._assumed_unit(name, column, values), quantity.unit)
-            if quantity.unit in ("kW", "kg/s") and not self.prefix:
-                values = self._without_wild(name, column, values, numbers.unit)
-            if name == "flow" and numbers.unit and not _BY_MASS.match(numbers.unit):
-                values = values * self.density / DENSITY  # volumes are converted as if of water
-            if numbers.marked:
-                self.notes.append(f"'{column.label}': {numbers.marked:,} cell(s) are used in spite of a quality mark.")
-        values = np.where(self._dropouts(), np.nan, values)
-        if np.isnan(values).all():
-            raise Missing(f"{where}: holds no numbers. Choose another with --column {self.owner}{name}=HEADER.")
-        low, high = quantity.limits
-        wrong = (values < low) | (values > high)
-        allowed = f"{low:g} to {high:g} {quantity.unit}".removesuffix(" 1")
-        if wrong.sum() > np.isfinite(values).sum() / 2:
-            remedy = f'Give --column "{self.owner}{name}=HEADER:UNIT".'
-            raise Missing(f"{where}: most values are not {allowed}. {remedy}")
-        if wrong.any():
-            self.notes.append(f"'{column.label}': {wrong.sum():,} cell(s) that are not {allowed} count as missing.")
-        return np.where(wrong, np.nan, values)
-
-    def _assumed_unit(self, name: str, column: Column, values: np.ndarray) -> str:
-        unit = self.quantities[name].unit
-        if unit in ("degC", "K"):
-            # Weather often comes from a service with units of its own, so it does not settle the water's.
-            signs = [(q, c) for other, q, c in self._temperatures() if "bulb" in name or "bulb" not in other]
-            shown = temperature_unit(values, self.table, [(self.quantities[name], column)] * (unit == "degC") + signs)
-            unit = shown if unit == "degC" or shown == "degF" else unit
-        elif name != "power" and key(column.name) != key(name):
-            example = "ton" if unit == "kW" else "gpm" if name == "flow" else unit
-            raise Missing(
-                f"{self.table.path}, column '{column.label}': has no unit. "
-                f'State it, as in --column "{self.owner}{name}={column.label}:{example}".'
-            )
-        self.notes.append(f"'{column.label}' has no unit, and is taken to be in {unit}.")
-        return unit
-
-    def _temperatures(self) -> Iterator[tuple[str, Quantity, Column]]:
-        """Its own, and in a whole plant's log those of the plant too."""
-        for name, quantity in self.quantities.items():
-            if quantity.unit == "degC":
-                with contextlib.suppress(InputError):
-                    choice = self.table.options.columns.get(name, ":")
-                    found = self._candidates(name)[:1] if choice.startswith(":") else [self.table.column(choice)]
-                    yield from ((name, quantity, column) for column in found)
-        if self.whole is not None:
-            yield from self.whole._temperatures()
-
-    def _speed(self, name: str, column: Column) -> np.ndarray:
-        """A speed as a fraction of the full one."""
-        says = set(words(column.unit or column.header).split())
-        full = _FULL_SPEED.fullmatch(column.unit or "")
-        if not full and not says & {"hz", "freq", "frequency", "rpm"}:
-            numbers = self.table.numbers(column, "1", name)
-            if numbers.unit or (numbers.values > 1.5).sum() <= (numbers.values > 0).sum() / 2:
-                return numbers.values
-            self.notes.append(f"'{column.label}' has no unit, and is taken to be in percent.")
-            return numbers.values / 100
-        values = self.table.numbers(attrs.evolve(column, unit="1"), "1", name).values
-        if full:
-            return values / parse_quantity(full[1], "1")
-        remedy = f'--column "{self.owner}{name}={column.label}:{"1780rpm" if "rpm" in says else "60Hz"}"'
-        if "rpm" in says:
-            raise Missing(f"{self.table.path}, column '{column.label}': state the full speed, as in {remedy}.")
-        mains = 60 if (values > 50.5).sum() > 0.01 * (values > 0).sum() else 50
-        self.notes.append(f"'{column.label}': full speed is taken to be {mains} Hz. State it as in {remedy}.")
-        return values / mains
