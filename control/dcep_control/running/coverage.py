@@ -11,21 +11,27 @@ from dcep_control.running.record import Record
 from dcep_control.site.meter import power_cost
 
 _SLACK = 0.02  # of a range's width, on each side
+_FLOW_DOUBT = 0.05  # of a flow, which a log often gives only by a heat balance
 _NOTABLE_SHARE = 0.05
 _SHARED_UNITS = ("kW", "kg/s")
+
+
+def _unit(run: Record, name: str) -> str | None:
+    """None for a column of the scenario."""
+    variable = run.plant.inputs.get(name) or run.plant.states.get(name) or run.plant.outputs.get(name)
+    return None if variable is None else variable.unit or ""
 
 
 def comparable(run: Record, name: str) -> np.ndarray:
     """A column as a covered range states it: for each running machine where machines share it, and NaN while idle."""
     plant, values = run.plant, run[name]
-    variable = plant.inputs.get(name) or plant.states.get(name) or plant.outputs.get(name)
-    if variable is None:
+    if (unit := _unit(run, name)) is None:
         return values
     if owner(name) in plant.machines:
         running = run[plant.machines[owner(name)]]
-        shared_by = np.maximum(running, 1) if variable.unit in _SHARED_UNITS else 1
+        shared_by = np.maximum(running, 1) if unit in _SHARED_UNITS else 1
         return np.where(running > 0, values / shared_by, np.nan)
-    return np.where(np.abs(values) > 1e-6, values, np.nan) if variable.unit in _SHARED_UNITS else values
+    return np.where(np.abs(values) > 1e-6, values, np.nan) if unit in _SHARED_UNITS else values
 
 
 def _beyond(run: Record) -> dict[str, np.ndarray]:
@@ -33,7 +39,10 @@ def _beyond(run: Record) -> dict[str, np.ndarray]:
     for name, (low, high) in run.plant.layout.covered.items():
         if name in run.columns:
             values, slack = comparable(run, name), _SLACK * (high - low) + 1e-6
-            found[name] = (values < low - slack) | (values > high + slack)
+            doubt = _FLOW_DOUBT if _unit(run, name) == "kg/s" else 0.0
+            found[name] = (values < low - max(slack, doubt * abs(low))) | (
+                values > high + max(slack, doubt * abs(high))
+            )
     return found
 
 

@@ -111,11 +111,11 @@ def _complete_coils(plant: Plant, meters: Meters) -> None:
             share, load = shares[f"{unit.members[0]}.load_kW"], "cooling" if whole.find("load") is None else "load"
             if not is_metered:
                 unit.log.derive("flow", flow * share, f"its share of {followers[0].log.sources['flow']}")  # type: ignore[operator]
-            if unit.log.find("cooling") is None and (load == "load" or not _stores_move(plant, meters)):
+            if unit.log.find("cooling") is None and (load == "load" or not stores_move(plant, meters)):
                 unit.log.derive("cooling", whole.need(load) * share, f"its share of {whole.sources[load]}")
 
 
-def _stores_move(plant: Plant, meters: Meters) -> bool:
+def stores_move(plant: Plant, meters: Meters) -> bool:
     """If they do, the chillers' cooling is not the buildings' load."""
     stores = [unit.log for unit in meters.units if unit.members[0] in plant.stores]
     return any(log.find(name) is not None for log in stores for name in ("flow", "level"))

@@ -25,6 +25,7 @@ from dcep_control.site.tariff import Tariff
 
 NAME = "as-run"
 _OTHER_LOAD = 0.25  # the root mean square by hour, over the mean, by which a scenario's load may miss the log's
+_OTHER_PEAK = 0.1
 _NOTABLE_UNMET, _TRIMS = 1e-5, 3
 
 
@@ -154,6 +155,11 @@ def _metered(run: Run, log: PlantLog, caveats: list[str]) -> dict[str, Any] | No
         f"14's {GUIDELINE_14[0]:.0%} and {GUIDELINE_14[1]:.0%}."
         + ("" if passes else " Fit the plant with `dcep calibrate PLANT all LOG` before you trust a saving.")
     )
+    if abs(run.summary["peak_kW"] / scores["peak_kW"] - 1) > _OTHER_PEAK:
+        caveats.append(
+            f"The replay peaks at {run.summary['peak_kW']:,.0f} kW and the meter at {scores['peak_kW']:,.0f} kW, so do "
+            "not rely on a saving in demand charges."
+        )
     lacking = [name for name in run.plant.components if f"{name}.power" in run.columns and name not in log.metered]
     lacking += [f"{(~usable).sum():,} steps"] if not usable.all() else []
     if lacking:

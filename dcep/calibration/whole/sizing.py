@@ -4,30 +4,67 @@ from typing import Any
 
 import numpy as np
 
+from dcep.calibration.coils import valve_flow, with_return_limit
 from dcep.calibration.logs.log import Log
-from dcep.calibration.operation.chilled import chiller_of
-from dcep.calibration.operation.meters import CENTRIFUGAL, CHILLER, COIL, TOWER, Unit
-from dcep.calibration.operation.readings import Readings
-from dcep_components.base.water import OVERFLOW
+from dcep.calibration.logs.sensing import is_on
+from dcep.calibration.operation.chilled import chilled_flow, chiller_of
+from dcep.calibration.operation.condensing import total
+from dcep.calibration.operation.meters import CHILLER, COIL, TOWER, Unit
+from dcep.calibration.operation.readings import Readings, stores_move
+from dcep.calibration.problem import evaluator
+from dcep_assembly.equations.loads import load_shares
+from dcep_components.base.water import CP, OVERFLOW
 from dcep_components.chillers.chiller import Chiller
 
 _FEWEST = 24  # rows
+_SURE, _WIDEST = 99.5, 12.0  # the centile of rows that the coils must suit, and the K beyond which a meter is wrong
 _STEADY = 0.1  # a constant flow's 10th and 90th centile lie this near its median
 
 
 def contradicted(readings: Readings, unit: Unit) -> dict[str, Any]:
     """New values for a unit's parameters, from the training rows."""
     part: Any = readings.plant.components[unit.members[0]]
+    rule = {CHILLER: _chiller, TOWER: _tower}.get(unit.role, _pump if unit.role.endswith("pump") else None)
     with np.errstate(divide="ignore", invalid="ignore"):
-        if unit.role == CHILLER:
-            found = _chiller(chiller_of(readings.plant, unit), unit.log)
-        else:
-            found = (
-                (_tower if unit.role == TOWER else _pump)(part, unit.log)
-                if unit.role not in ("", COIL, CENTRIFUGAL)
-                else {}
-            )
+        found = rule(part, unit.log) if rule else {}
     return {key: float(f"{value:.4g}") for key, value in found.items()}
+
+
+def least_delta_t(readings: Readings) -> dict[str, dict[str, Any]]:
+    """New values for coils without a flow meter, if their valves want more water than the chillers gave.
+
+    The replay would otherwise start chillers that never ran, and a planner would be credited with stopping them.
+    """
+    plant, meters, whole = readings.plant, readings.meters, readings.meters.whole
+    coils, chillers = meters.of(COIL), meters.of(CHILLER)
+    circuits = {plant.system.network.circuit_of[f"{unit.members[0]}.flow"] for unit in (*coils, *chillers)}
+    is_metered = any(unit.log.find("flow") is not None for unit in coils)
+    if not (coils and chillers) or len(circuits) > 1 or is_metered or stores_move(plant, meters):
+        return {}
+    machines = [chiller_of(plant, unit) for unit in chillers]
+    given = total(chillers, lambda unit: unit.log.need("running") * chiller_of(plant, unit).rated_flow)
+    if any(machine.variable_flow for machine in machines) and (given := chilled_flow(whole)) is None:
+        return {}
+    supply = whole.find("supply_temp") if any(machine.settable_setpoint for machine in machines) else None
+    supply = np.full(len(whole), max(machine.setpoint for machine in machines)) if supply is None else supply
+    load, shares = whole.need("cooling"), load_shares(plant.system.disturbances)
+    used = whole.training & is_on(load) & is_on(given) & np.isfinite(supply)
+    if used.sum() < _FEWEST:
+        return {}
+
+    def wanted(unit: Unit) -> np.ndarray:
+        cooling = load[used] * shares[f"{unit.members[0]}.load_kW"] * CP / whole.cp
+        return evaluator(valve_flow, {"cooling": cooling, "supply_temp": supply[used]})(parts[unit.name])
+
+    parts: dict[str, Any] = {unit.name: plant.components[unit.members[0]] for unit in coils}
+    if (excess := float(np.percentile(total(coils, wanted) / given[used], _SURE))) <= 1:
+        return {}
+    wider = {name: min(np.ceil(10 * excess * coil.design_delta_t) / 10, _WIDEST) for name, coil in parts.items()}
+    return {
+        name: with_return_limit(parts[name], {"design_delta_t": float(value)})
+        for name, value in wider.items()
+        if value > parts[name].design_delta_t
+    }
 
 
 def _centiles(log: Log, name: str, working: Any, per: Any = 1.0) -> np.ndarray | None:

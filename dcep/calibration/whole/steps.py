@@ -19,7 +19,7 @@ from dcep.calibration.result import Calibration
 from dcep.calibration.whole.replay import drawn, hourly, replayed
 from dcep.calibration.whole.result import PlantCalibration
 from dcep.calibration.whole.sensors import sensor_faults
-from dcep.calibration.whole.sizing import contradicted
+from dcep.calibration.whole.sizing import contradicted, least_delta_t
 from dcep.readers.tables.table import Table
 from dcep.readers.times.timeline import read_times
 from dcep_assembly.description.faults import listing, owner
@@ -50,6 +50,12 @@ def calibrate_plant(original: Plant, table: Table, known: Mapping[str, Any]) -> 
     }
     plant = plant.replace(sizes)
     readings, fits, unfitted = Readings.of(plant, times, held_out), dict[str, list[Fit]](), dict[str, str]()
+    widened = least_delta_t(readings)
+    for unit in readings.meters.of(COIL):
+        if {"design_delta_t", "max_return_temp"} & _known_of(unit, known, plant):
+            widened.pop(unit.name, None)
+    if widened:
+        plant = plant.replace({f"{name}.{key}": new for name, values in widened.items() for key, new in values.items()})
     # Coils come first, since they decide the flow of the pumps that follow them.
     for units in (readings.meters.of(COIL), [unit for unit in readings.meters.units if unit.role not in ("", COIL)]):
         _follow(attrs.evolve(readings, plant=plant), units)
@@ -76,6 +82,11 @@ def calibrate_plant(original: Plant, table: Table, known: Mapping[str, Any]) -> 
         if changes or fits.get(unit.name):
             own = tuple(fits.get(unit.name, ()))
             parts[unit.name] = Calibration(plant, unit.name, changes, own, (), original, Path(table.path))
+    if widened:
+        notes.append(
+            f"{listing(list(widened))}: the valves wanted more water than the chillers gave in the log, so "
+            "design_delta_t is raised to the least that suits it. The real one may be wider."
+        )
     if others := [unit.name for unit in readings.meters.units if not unit.role]:
         notes.append(f"These have no equation that a log is fitted to, and keep their values: {listing(others)}.")
     if spare := readings.meters.unclaimed_power():

@@ -345,6 +345,20 @@ def test_load_that_the_replay_misses_is_no_saving(run, log_file):
     assert any("no run is asked for that" in warning for warning in scores["Operator"]["warnings"])
 
 
+def test_the_replay_starts_no_chiller_that_never_ran(run, sensors, written):
+    """Valves at too narrow a delta-T would need more water than the logged chillers gave."""
+    narrow, path = (
+        run.plant.replace({"buildings.design_delta_t": 3.5}),
+        written(sensors.drop(columns=sensors.filter(like="Buildings").columns)),
+    )
+    commands = {name: run[name] for name in narrow.inputs}
+    assert (dcep.simulate(narrow, run.scenario, inputs=commands)["chillers.running"] > run["chillers.running"]).any()
+    found = dcep.calibrate(narrow, "all", path)
+    assert 3.5 < found.changes["buildings.design_delta_t"] <= TRUTH["buildings.design_delta_t"]
+    again = dcep.simulate(found.plant, run.scenario, inputs=commands)
+    assert (again["chillers.running"] > run["chillers.running"]).mean() < 0.01
+
+
 def test_a_run_replays_exactly(run, written):
     scores = dcep.compare(run.plant, None, ["baseline"], as_run=written(run.to_frame()[100:300])).summary["as-run"]
     assert scores["bill"] == pytest.approx(run["power"][100:300] @ run["price_per_kWh"][100:300] / 2, rel=1e-9)
