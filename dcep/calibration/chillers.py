@@ -1,5 +1,6 @@
 """Fitting a chiller's power."""
 
+import re
 from typing import Any
 
 import attrs
@@ -8,16 +9,18 @@ import numpy as np
 import pandas as pd
 
 from dcep.calibration.curves import CONDENSER, SUPPLY, curve_plan, grid, loading, obstacles
-from dcep.calibration.logs.conversion import Missing
+from dcep.calibration.logs.conversion import Missing, read_column
 from dcep.calibration.logs.log import Log
 from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.problem import Plan, Problem, Rows, altered, evaluator, free, own_parameters, too_steady
+from dcep.readers.tables.headers import fitting, words
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
 from dcep_components.base.water import CP
 from dcep_components.chillers.chiller import Chiller
 from dcep_components.chillers.chiller_bank import ChillerBank
 from dcep_components.chillers.curve_chiller import CurveChiller
+from dcep_components.towers.tower import Tower
 
 _FLOW, _LEAVING = "condenser_flow", "condenser_leaving_temp"
 _PLAUSIBLE_FLOW = (0.2, 2.5)  # over design
@@ -36,6 +39,8 @@ def _power(
 
 
 def chiller_power(chiller: Chiller, log: Log, plant: Plant, known: set[str]) -> Problem:
+    if log.offered is None:
+        add_fans(chiller, log, plant)
     power, cooling, running = log.need("power"), logged_cooling(log), log.get("running")
     if running is None:
         running = log.derive("running", 1.0, "one machine")
@@ -89,6 +94,20 @@ def chiller_power(chiller: Chiller, log: Log, plant: Plant, known: set[str]) -> 
     return Problem(
         "power", power, inputs, _power, on, plan, tuple(name for name in log.sources if name in behind), left_out
     )
+
+
+def add_fans(chiller: Chiller, log: Log, plant: Plant) -> None:
+    """In a plant without towers, a meter of fans is of the air-cooled chillers', and their power includes it."""
+    has_towers = any(isinstance(part, Tower) for part in plant.components.values())
+    if chiller.water_cooled or has_towers or log.prefix or log.chosen("power") or log.find("power") is None:
+        return
+    if fans := [c for c in log.table.columns if is_fan(c.header) and fitting(c.stated_unit("kW") or "", "kW")]:
+        power = log.need("power") + log.share * sum(read_column(log, "power", column) for column in fans)
+        log.derive("power", power, " + ".join([*(f"'{column.label}'" for column in fans), log.sources["power"]]))
+
+
+def is_fan(header: str) -> bool:
+    return bool(re.search(r"\bfans?\b", words(header)))
 
 
 def _cooled_by(chiller: Chiller) -> str:

@@ -11,7 +11,7 @@ from dcep_control.running.record import Record
 from dcep_control.site.meter import power_cost
 
 _SLACK = 0.02  # of a range's width, on each side
-_FLOW_DOUBT = 0.05  # of a flow, which a log often gives only by a heat balance
+_FLOW_DOUBT = 0.03  # of a flow, which a log often gives only by a heat balance
 _NOTABLE_SHARE = 0.05
 _SHARED_UNITS = ("kW", "kg/s")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcep.calibration.chillers import balanced_flow, logged_cooling, read_run
+from dcep.calibration.chillers import add_fans, balanced_flow, is_fan, logged_cooling, read_run
 from dcep.calibration.logs.conversion import Missing
 from dcep.calibration.logs.log import Log
 from dcep.calibration.logs.sensing import is_on
@@ -43,6 +43,8 @@ def complete_chillers(plant: Plant, meters: Meters) -> None:
         raise Missing("\n".join([lack, *passed_over, whole.contents()]))
     for unit in units:
         _count(plant, meters, unit, total if own[unit.name] is None and len(units) == 1 else None)
+    if len(units) == 1:
+        add_fans(chiller_of(plant, units[0]), units[0].log, plant)
     _stage_the_rest(plant, units, total)
     _keep_enabled(plant, meters, units)
     _share(plant, meters, [unit for unit in units if own[unit.name] is None], total)
@@ -90,8 +92,10 @@ def _count(plant: Plant, meters: Meters, unit: Unit, total: np.ndarray | None) -
         log.derive("running", running / copies, log.sources["running"])
         return
     power, cooling = log.find("power"), total / copies if total is not None else log.find("cooling")
-    if power is not None and len(log.parts["power"]) > 1:
-        found = np.sum([is_on(part) for part in log.parts["power"]], axis=0)
+    headers = log.sources.get("power", "").split("' + '")
+    own = [part for part, header in zip(log.parts.get("power", []), headers, strict=False) if not is_fan(header)]
+    if power is not None and len(own) > 1:
+        found = np.sum([is_on(part) for part in own], axis=0)
         log.derive("running", np.where(np.isnan(power), np.nan, found / copies), "which machines' meters show power")
         return
     sign = cooling if power is None else power

@@ -418,6 +418,26 @@ def test_different_chillers_are_told_apart_by_their_names(run, written):
     assert found.changes["small.cop"] == pytest.approx(true.components["small"].cop, rel=0.03)
 
 
+def test_an_air_cooled_chillers_fans_may_have_their_own_meter(run, written):
+    plant = dcep.load_plant("air_cooled")
+    hot = run.scenario.with_columns(dry_bulb_C=run["wet_bulb_C"] + 8, load_kW=0.5 * run["load_kW"])
+    real = dcep.simulate(plant, hot.resample(plant.step)[:144])
+    columns = {
+        "Time": real.scenario.clock,
+        "Chiller kW": 0.9 * real["chillers.power"],
+        "Condenser fans (kW)": 0.1 * real["chillers.power"],
+        "Cooling (kW)": real["chillers.cooling"],
+        "OAT (C)": real["dry_bulb_C"],
+    }
+    path = written(pd.DataFrame(columns))
+    guessed, chosen = (
+        dcep.read_log(plant, path, columns=choice)
+        for choice in ({}, {"chillers.power": "Chiller kW+Condenser fans (kW)"})
+    )
+    assert guessed.power == pytest.approx(real["chillers.power"])
+    assert chosen.commands["chillers.running"].min() <= 1  # two meters are not two machines
+
+
 def test_a_tank_is_followed_by_its_level(run, written):
     real = simulated(dcep.load_plant("campus"), run)
     columns = {"Time": real.scenario.clock, "Cooling (kW)": real["chillers.cooling"], "TES": 100 * real["tank.level"]}
