@@ -8,6 +8,7 @@ from typing import Any
 import tomlkit
 
 from dcep.calibration.towers import fan_power
+from dcep_assembly.description.component_table import KEYS
 from dcep_assembly.description.layout import Layout
 from dcep_assembly.description.plant_file import MAX_BYTES
 from dcep_components.base.errors import InputError
@@ -38,7 +39,7 @@ def rewritten(
         for each in [owner] if owner in tables else layout.members(name):
             _detach_followers(tables, each)
             for key, value in values.items():
-                if owner == name:
+                if owner == name and not (owner in groups and "csv" in tables[each]):  # a CSV's cell would win
                     tables[each].get("each", {}).pop(key, None)
                     _put(tables[each], key, value, remarks[name])
                 else:
@@ -49,8 +50,9 @@ def rewritten(
         document["covered"].comment("by the log; kW and kg/s are for each running machine")
     if source.parent.resolve() != folder.resolve():
         for table in tables.values():
-            if "idf" in table:
-                table["idf"] = _moved(table["idf"], source.parent, folder)
+            for key in ("idf", "csv"):
+                if isinstance(table.get(key), str):
+                    table[key] = _moved(table[key], source.parent, folder)
             if "idf" in table.get("each", {}):
                 table["each"]["idf"] = [_moved(path, source.parent, folder) for path in table["each"]["idf"]]
     return tomlkit.dumps(document)
@@ -90,7 +92,7 @@ def _current(layout: Layout, copy: str, key: str) -> Any:
 
 def _detach_followers(tables: Any, name: str) -> None:
     """Components that are `like` this one get its present keys, so that they stay as they are."""
-    model = {key: value for key, value in tables[name].unwrap().items() if key not in ("copies", "each")}
+    model = {key: value for key, value in tables[name].unwrap().items() if key not in ("copies", "each", *KEYS)}
     for table in [table for table in tables.values() if table.get("like") == name]:
         comment = table["like"].trivia.comment
         del table["like"]

@@ -457,6 +457,20 @@ def test_a_network_pump_is_fitted_on_its_duty(run, written):
     assert found.changes["network_pump.efficiencies"] == pytest.approx(worn, rel=0.01)
 
 
+def test_fitted_values_override_a_table_of_buildings(run, sensors, written, tmp_path):
+    rows = "name,from,to,capacity,design_delta_t\nnorth,cold,warm,1500,7\nsouth,cold,warm,1500,7\n"
+    (tmp_path / "buildings.csv").write_text(rows)
+    text = PLANT.replace("capacity = 3000, design_delta_t = 6", 'csv = "buildings.csv"')
+    text = text.replace('"buildings.inlet"', '"cold"').replace('"buildings.outlet"', '"warm"')
+    (tmp_path / "site.toml").write_text(text)
+    log = written(sensors[["Timestamp", "CHWS"]].assign(flow=run["buildings.flow"] / 2, half=run["load_kW"] / 2))
+    options = {"flow": "flow:kg/s", "cooling": "half:kW"}
+    (tmp_path / "out").mkdir()
+    dcep.calibrate(tmp_path / "site.toml", "north", log, columns=options).save(tmp_path / "out/fitted.toml")
+    saved = dcep.load_plant(tmp_path / "out/fitted.toml").components
+    assert [saved[name].design_delta_t for name in ("north", "south")] == pytest.approx([5.5, 7], rel=0.02)
+
+
 def test_the_autumn_change_of_the_clocks_needs_a_zone(run, sensors, written):
     clock = pd.date_range("2024-11-02", periods=ROWS, freq="30min", tz="America/Chicago").tz_localize(None)
     path = written(sensors.assign(Timestamp=clock))
