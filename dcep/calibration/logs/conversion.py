@@ -1,7 +1,8 @@
 """From one column of a log to its values in the package's units."""
 
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -9,12 +10,11 @@ import numpy as np
 from dcep.calibration.logs.sensing import as_power, is_energy, wild
 from dcep.readers.sources.plausibility import temperature_unit
 from dcep.readers.tables.headers import Column, key, words
+from dcep.readers.tables.table import Table
+from dcep.readers.tables.vocabulary import Quantity
 from dcep_components.base.errors import InputError
 from dcep_components.base.units import convert, parse_quantity
 from dcep_components.base.water import DENSITY
-
-if TYPE_CHECKING:
-    from dcep.calibration.logs.log import Log
 
 _FULL_SPEED = re.compile(r"(?i)([1-9][\d.]*) ?(?:hz|rpm)")
 _BY_MASS = re.compile(r"(?i)k?g(?!pm|al)|lb|t\b")
@@ -24,7 +24,24 @@ class Missing(InputError):
     """The log does not settle a quantity that a fit needs."""
 
 
-def read_column(log: "Log", name: str, column: Column) -> np.ndarray:
+class Source(Protocol):
+    """What the reading of one column needs of its log."""
+
+    table: Table
+    quantities: dict[str, Quantity]
+    clock: np.ndarray | None
+    notes: list[str]
+    faults: list[str]
+    owner: str
+    prefix: str
+    density: float
+
+    def temperatures(self) -> Iterator[tuple[str, Quantity, Column]]: ...
+
+    def dropouts(self) -> np.ndarray: ...
+
+
+def read_column(log: Source, name: str, column: Column) -> np.ndarray:
     """A column as the quantity `name`, NaN where it has no plausible value."""
     quantity, where = log.quantities[name], f"{log.table.path}, column '{column.label}'"
     if name.endswith("speed"):
@@ -58,7 +75,7 @@ def read_column(log: "Log", name: str, column: Column) -> np.ndarray:
     return np.where(wrong, np.nan, values)
 
 
-def _from_energy(log: "Log", name: str, column: Column) -> np.ndarray:
+def _from_energy(log: Source, name: str, column: Column) -> np.ndarray:
     if log.clock is None or len(log) < 2:
         raise Missing(f"{log.table.path}, column '{column.label}': is an energy, so it needs a column of times.")
     energy = np.where(log.dropouts(), np.nan, log.table.numbers(column, "kWh", log.owner + name).values)
@@ -67,7 +84,7 @@ def _from_energy(log: "Log", name: str, column: Column) -> np.ndarray:
     return values
 
 
-def _without_wild(log: "Log", name: str, column: Column, values: np.ndarray, unit: str | None) -> np.ndarray:
+def _without_wild(log: Source, name: str, column: Column, values: np.ndarray, unit: str | None) -> np.ndarray:
     target = log.quantities[name].unit
     wrong = wild(values, convert(1.0, unit or target, target), signed=target == "kg/s")
     if wrong.any():
@@ -79,7 +96,7 @@ def _without_wild(log: "Log", name: str, column: Column, values: np.ndarray, uni
     return np.where(wrong, np.nan, values)
 
 
-def _assumed_unit(log: "Log", name: str, column: Column, values: np.ndarray) -> str:
+def _assumed_unit(log: Source, name: str, column: Column, values: np.ndarray) -> str:
     unit = log.quantities[name].unit
     if unit in ("degC", "K"):
         # Weather often comes from a service with units of its own, so it does not settle the water's.
@@ -96,7 +113,7 @@ def _assumed_unit(log: "Log", name: str, column: Column, values: np.ndarray) -> 
     return unit
 
 
-def _speed(log: "Log", name: str, column: Column) -> np.ndarray:
+def _speed(log: Source, name: str, column: Column) -> np.ndarray:
     """A speed as a fraction of the full one."""
     says = set(words(column.unit or column.header).split())
     full = _FULL_SPEED.fullmatch(column.unit or "")
