@@ -3,6 +3,9 @@
     pip install stable-baselines3
     python examples/train_ppo.py --train train.csv --scenario test.csv --out ppo
 
+The agent chooses the machines that run and each store's rate, and the planner's table fills in the rest. With
+--actions inputs it sets every input itself.
+
 Without --train and --scenario it uses synthetic weeks. Afterwards, from the folder that holds ppo/agent.zip:
 
     PYTHONPATH=examples dcep compare paper --scenario test.csv --controllers baseline,train_ppo:TrainedPPO
@@ -29,6 +32,7 @@ class TrainedPPO(AgentController):
 
     def __init__(self, path="ppo/agent.zip"):
         self.model = PPO.load(path, device="cpu")
+        super().__init__(actions=getattr(self.model, "plant_actions", "inputs"))
 
     def act(self, observation):
         return self.model.predict(observation, deterministic=True)[0]
@@ -77,7 +81,8 @@ def main():
     parser.add_argument("--plant", default="paper")
     parser.add_argument("--train", help="scenario to learn on")
     parser.add_argument("--scenario", help="scenario to score on")
-    parser.add_argument("--steps", type=int, default=5_000_000)
+    parser.add_argument("--steps", type=int, default=500_000)
+    parser.add_argument("--actions", choices=["rates", "inputs"], default="rates")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("ppo"))
     options = parser.parse_args()
@@ -86,7 +91,7 @@ def main():
 
     torch.set_num_threads(1)
     # Only rewards are normalised. Statistics of the observations would have to travel with the agent.
-    envs = VecNormalize(Batched(plant=options.plant, scenario=options.train), norm_obs=False)
+    envs = VecNormalize(Batched(plant=options.plant, scenario=options.train, actions=options.actions), norm_obs=False)
     model = PPO(
         "MlpPolicy",
         envs,
@@ -99,6 +104,7 @@ def main():
         seed=options.seed,
         device="cpu",
     )
+    model.plant_actions = options.actions  # saved with it
     options.out.mkdir(parents=True, exist_ok=True)
     model.learn(options.steps)
     model.save(options.out / "agent.zip")

@@ -113,8 +113,8 @@ def test_a_policy_over_inputs_follows_names_rather_than_order():
     run, other = (
         dcep.simulate(each, STORED / "scenario.csv", STORED / "lspi.json") for each in (plant, mirrored(plant))
     )
-    for name in plant.inputs:
-        assert other[name] == pytest.approx(run[name], abs=1e-2)
+    for name, item in plant.inputs.items():
+        assert other[name] == pytest.approx(run[name], abs=1e-3 * (item.upper - item.lower))
 
 
 def test_a_policy_over_inputs_beats_the_baseline(plant, days, unseen, basis):
