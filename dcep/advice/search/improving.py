@@ -1,0 +1,118 @@
+"""A local search for a plan, on the real step.
+
+Rounds take turns. One tries other settings in every stretch at once, each from the state at which that stretch begins.
+The next tries whole days: those findings, other times for the moves, and more or fewer of them.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dcep.advice.search.dials import move_slots
+from dcep.advice.search.edits import Edits
+from dcep.advice.search.merit import Merit
+from dcep.advice.search.trials import Trials
+from dcep_assembly.description.faults import owner
+from dcep_assembly.equations.step import POWER
+from dcep_control.site.meter import metered
+
+_SETTINGS_TRIED, _DAYS_TRIED, _CARRIED = 16, 28, 5
+_FITTING, _ROUGH, _FINE, _RESCUING = 5, 18, 8, 12  # rounds
+_RESCUES = 3
+
+
+def best_plan(
+    merit: Merit, guesses: Sequence[np.ndarray], guide: np.ndarray | None, margin: float, progress: Callable[[float], None]
+) -> np.ndarray:
+    """The first guess is a steady copy of a run that went through the states `guide`, by step.
+
+    Most of the work is at the highest load alone, since that is the one that binds. Each other is added if it fails.
+    """
+    high, start = (1 + margin,), functools.partial(_Search, merit, Edits(merit.rig.dials))
+    first = start(guesses[:2], high)
+    for _ in range(0 if guide is None else _FITTING):
+        first.follow(guide)
+    search = start([first.plan, *guesses], high)
+    search.improve(_ROUGH, lambda done: progress(0.6 * done))
+    loads = tuple(dict.fromkeys((1.0, *high, 1 - margin)))
+    search = start([search.plan, *guesses], loads)
+    for attempt in range(1 + _RESCUES):
+        search = start([search.plan], loads if search.failing()[2:].any() else loads[:2])
+        search.improve(_RESCUING if attempt else _FINE, lambda done: progress(0.6 + 0.39 * done))
+        before, search = search.first_merit, start([search.plan], loads)
+        if not (search.failing().any() or merit.breaches(search.plan[None]).any()) or (attempt and search.merit > 0.98 * before):
+            break
+    progress(1.0)
+    return search.plan
+
+
+class _Search:
+    """Holds the best plan so far, starting with the best of some guesses."""
+
+    def __init__(self, merit: Merit, edits: Edits, guesses: Sequence[np.ndarray], loads: Sequence[float]) -> None:
+        self._judge, self._rig, self._loads, self._edits = merit, merit.rig, loads, edits
+        plant, dials = merit.rig.plant, merit.rig.dials
+        self._stores = np.flatnonzero([owner(dial.inputs[0]) in plant.stores for dial in dials.each])
+        self._take(np.array(guesses), None)
+        self.first_merit, self._hopes = self.merit, list[np.ndarray]()
+
+    def failing(self) -> np.ndarray:
+        """By load."""
+        trial = self.trial
+        return (self._rig.unmet(trial) + trial.inadmissible + trial.violation).any(axis=(0, 1))
+
+    def follow(self, guide: np.ndarray) -> None:
+        """Sets each stretch to do what the states in `guide` did, whatever becomes of the whole day."""
+        plan = self.plan.copy()
+        for stretch in self._findings(guide):
+            plan = np.where(stretch >= 0, stretch, plan)
+        self._take(plan[None], None)
+
+    def improve(self, rounds: int, progress: Callable[[float], None]) -> None:
+        for number in range(rounds):
+            progress(number / rounds)
+            if number % 2 == 0:
+                self._hopes += self._findings(np.vstack([self.trial.states[:, 0, 0], self.trial.following[-1, 0, 0]]))
+            self._try_days()
+
+    def _take(self, plans: np.ndarray, like: tuple[np.ndarray, Trials] | None) -> np.ndarray:
+        trials = self._rig.run(plans, self._loads, like)
+        merits = self._judge(plans, trials)
+        best = int(merits.argmin())
+        self.plan, self.trial, self.merit = plans[best], trials.only(best), merits[best]
+        return merits
+
+    def _findings(self, states: np.ndarray) -> list[np.ndarray]:
+        """For each stretch that could do better: a patch with its new settings, and -1 elsewhere."""
+        plan, rig, judge = self.plan, self._rig, self._judge
+        slots = move_slots(plan)
+        firsts, ends = rig.dials.firsts[slots], np.append(slots[1:], len(plan))
+        plans = np.array([plan, *(self._edits.each_stretch(plan, slots) for _ in range(_SETTINGS_TRIED - 1))])
+        trials = rig.run(plans, self._loads, resets={first: states[first] for first in firsts.tolist()})
+        gains = np.diff(rig.plant.store_levels(states[[*firsts, -1]]), axis=0)
+        peaks = judge.demand.billed(0.97 * metered(self.trial[POWER][:, 0, 0], rig.day.columns))
+        merits, rows = judge.local(plans, trials, slots, gains, peaks), plans[:, slots].swapaxes(0, 1)
+        merits[1:] += judge.setting_price * (rows[1:] != rows[:-1, :1]).sum(axis=2)
+        merits[:-1] += judge.setting_price * (rows[:-1] != rows[1:, :1]).sum(axis=2)
+        patches = []
+        for first, end, best in zip(slots, ends, merits.argmin(axis=1), strict=True):
+            if best:
+                patches.append(np.full_like(plan, -1))
+                patches[-1][first:end] = plans[best, first:end]
+        return patches
+
+    def _try_days(self) -> None:
+        """Changes that helped, but were not the best, are tried again in the next round: alone, and together."""
+        plan, merit, dials = self.plan, self.merit, self._rig.dials
+        plans, together = [plan], plan
+        for number, patch in enumerate(self._hopes):
+            together = np.where(patch >= 0, patch, together)
+            plans += [np.where(patch >= 0, patch, plan), *[together] * (number in (1, 2, 4, len(self._hopes) - 1))]
+        faults = np.nan_to_num(np.add.reduceat(self._judge.faults(self.trial)[:, 0], dials.firsts), posinf=1.0)
+        plans += [self._edits.any(plan, faults, self._stores) for _ in range(_DAYS_TRIED)]
+        distinct = np.array(list({each.tobytes(): each for each in plans}.values()))
+        merits = self._take(distinct, (plan, self.trial))
+        better = [distinct[number] for number in np.argsort(merits)[1:] if merits[number] < merit]
+        patches = [np.where(each != plan, each, -1) for each in better]
+        self._hopes = [patch for patch in patches if ((patch >= 0) & (patch != self.plan)).any()][:_CARRIED]

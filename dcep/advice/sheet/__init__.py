@@ -1,0 +1,1 @@
+"""A plan in an operator's words, and on one page."""
