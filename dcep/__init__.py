@@ -7,6 +7,7 @@ from dcep.gym_registration import register_environment as _register_environment
 
 if TYPE_CHECKING:
     from dcep import components
+    from dcep.advice import advise
     from dcep.calibration import calibrate, read_log
     from dcep.fmu import export
     from dcep.readers import build_scenario, read_scenario
@@ -40,6 +41,7 @@ __all__ = [
     "Run",
     "Scenario",
     "SolverError",
+    "advise",
     "build_scenario",
     "calibrate",
     "compare",
@@ -59,6 +61,7 @@ __all__ = [
 
 # Names load on first use, so that `dcep --help` does not wait for CasADi and pandas.
 _HOMES = {
+    "dcep.advice": ("advise",),
     "dcep.calibration": ("calibrate", "read_log"),
     "dcep.fmu": ("export",),
     "dcep.readers": ("build_scenario", "read_scenario"),

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from dcep.commands.advise import advise
 from dcep.commands.calibrate import calibrate
 from dcep.commands.check import check
 from dcep.commands.export import export
@@ -20,7 +21,7 @@ from dcep_components.base.errors import InputError
 
 # Plain help, because loading rich would double the time that --help takes.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (check, simulate, train, compare, scenario, calibrate, sweep, export):
+for command in (check, simulate, train, compare, scenario, calibrate, sweep, advise, export):
     app.command()(command)
 
 

@@ -89,11 +89,21 @@ class Plant:
         return list(map(self.layout.source.describe, self.layout.source.summarise(faults)))
 
     def initial_state(self, changes: Values | None = None) -> dict[str, float]:
-        """The start value of each state, with `changes` (numbers, or text with a unit) checked and applied."""
+        """The start value of each state, with `changes` (numbers, or text with a unit) checked and applied.
+
+        `<store>.level` stands for all the states of a store that has a `start_level`.
+        """
         from dcep_components.base.units import parse_quantity
 
         given: dict[str, float] = {}
+        start = {name: float(state.start) for name, state in self.states.items()}
         for name, value in (changes or {}).items():
+            store, _, own = name.partition(".")
+            members = self.layout.members(store) if own == "level" and name not in self.states else ()
+            if members and hasattr(self.components[members[0]], "start_level"):
+                filled = self.replace({f"{store}.start_level": parse_quantity(str(value), "1")}).initial_state()
+                start |= {key: first for key, first in filled.items() if key.partition(".")[0] in members}
+                continue
             if name not in self.states:
                 raise InputError(f"'{name}' is not a state of {self.name}. {suggest(name, self.states)}")
             state = self.states[name]
@@ -103,7 +113,6 @@ class Plant:
             )
             if not lower - 1e-6 <= given[name] <= upper + 1e-6:
                 raise InputError(f"{name} cannot start at {given[name]:g}. Give {lower:g} to {upper:g} {state.unit}.")
-        start = {name: float(state.start) for name, state in self.states.items()}
         for owner in {name.partition(".")[0] for name in given}:
             own = {name.partition(".")[2]: value for name, value in given.items() if name.startswith(f"{owner}.")}
             start |= {f"{owner}.{name}": value for name, value in self.components[owner].implied_states(own).items()}

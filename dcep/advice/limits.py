@@ -48,11 +48,14 @@ class AdviceSettings(PlannerSettings):
     def for_planner(self) -> dict[str, Any]:
         return {key: value for key, value in given_values(self).items() if key not in _OWN}
 
+    def given_bands(self, plant: Plant) -> Bands:
+        """Those of the operators and the plant file, without the range that the plant was fitted on."""
+        given = {name: value for name, value in (self.bands or {}).items() if name != COVERED}
+        return PlannerSettings(bands=given).bands_for(plant)
+
     def hard_bands(self, plant: Plant) -> Bands:
         """Those that no command leaves, whatever the load: all that were given for inputs."""
-        given = {name: value for name, value in (self.bands or {}).items() if name != COVERED}
-        bands = PlannerSettings(bands=given).bands_for(plant)
-        return {name: band for name, band in bands.items() if name in plant.inputs}
+        return {name: band for name, band in self.given_bands(plant).items() if name in plant.inputs}
 
     def described(self, plant: Plant, units: Units) -> list[str]:
         """Each of the operators' limits in words."""

@@ -45,7 +45,11 @@ class Units:
     def shown(self, value: float, kind: str) -> float:
         if (label := self.label(kind)) == "cfm":
             return value * _CFM
-        return convert(value, _own(kind), "degF" if label == "°F" else label) if kind in _SHOWN[self.system] and label != "°C" else value
+        return (
+            convert(value, _own(kind), "degF" if label == "°F" else label)
+            if kind in _SHOWN[self.system] and label != "°C"
+            else value
+        )
 
     def taken(self, shown: float, kind: str) -> float:
         """The inverse of `shown`."""
@@ -54,7 +58,9 @@ class Units:
 
     def text(self, value: float, kind: str) -> str:
         number, label = self.shown(value, kind) + 0.0, self.label(kind)
-        digits = f"{float(f'{number:.3g}'):,g}" if kind == "cooling" and abs(number) < 1e6 else f"{round(number, 2):,.7g}"
+        digits = (
+            f"{float(f'{number:.3g}'):,g}" if kind == "cooling" and abs(number) < 1e6 else f"{round(number, 2):,.7g}"
+        )
         return f"{digits}{' ' * (label != '%')}{label}"
 
 

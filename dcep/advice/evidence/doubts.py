@@ -21,10 +21,11 @@ _IMPOSSIBLE, _NEGLIGIBLE, _SPIKE = 2.0, 0.01, 2.0  # the first two are shares of
 
 @attrs.define
 class Doubts:
-    """`warnings` are reasons not to follow the advice unchecked. `notes` say what was assumed."""
+    """`warnings` are reasons not to follow the advice unchecked. `notes` are on the sheet too; `details` are not."""
 
     warnings: list[str] = attrs.Factory(list)
     notes: list[str] = attrs.Factory(list)
+    details: list[str] = attrs.Factory(list)
 
 
 def stamp(time: np.datetime64) -> str:
@@ -39,7 +40,9 @@ def check_history(plant: Plant, history: History, now: str | datetime | None, do
     doubts.warnings += [*_staleness(history, now), *_gaps(history, day), *_sensors(history, day)]
     if scenario.synthetic:
         doubts.warnings.append("The history is synthetic: its load, weather and prices were generated, not measured.")
-    doubts.notes += [*scenario.notes, *history.faults]
+    if history.is_estimated:
+        doubts.warnings.append("The wet bulb's sensor failed on the last day, so it is estimated from the towers.")
+    doubts.details += [*scenario.notes, *history.faults]
 
 
 def check_load(plant: Plant, load: np.ndarray, subject: str, doubts: Doubts) -> None:
@@ -90,7 +93,7 @@ def _staleness(history: History, now: str | datetime | None) -> Iterator[str]:
 
 def _gaps(history: History, day: slice) -> Iterator[str]:
     filled, step = history.filled, history.scenario.step
-    if (silent := _trailing(filled) * step) >= HOUR:
+    if (silent := trailing(filled) * step) >= HOUR:
         yield f"The load or the weather is stale: the history's last {duration_text(silent)} have no reading."
     elif (missing := filled[day].sum() * step) > 0.25 * DAY:
         yield f"The history's last day lacks load or weather for {duration_text(missing)}, which is bridged."
@@ -101,7 +104,7 @@ def _sensors(history: History, day: slice) -> Iterator[str]:
     load = columns[LOAD]
     for name, words in ((LOAD, "load"), (WET_BULB, "wet bulb")):
         values = columns[name]
-        same = _trailing((values == values[-1]) & ~history.filled) * step
+        same = trailing((values == values[-1]) & ~history.filled) * step
         # A plant that stops each night has long had no load at this hour.
         earlier = values[len(values) - 1 :: -round(DAY / step)][1:8]
         is_usual = values[-1] == 0 and (earlier == 0).any()
@@ -114,6 +117,6 @@ def _sensors(history: History, day: slice) -> Iterator[str]:
         yield f"The last day's load reaches {load[day].max() / usual:.1f} times its earlier peak. Check the meter."
 
 
-def _trailing(marked: np.ndarray) -> int:
+def trailing(marked: np.ndarray) -> int:
     """How many of the last rows are marked."""
     return int(np.append(~marked[::-1], True).argmax())

@@ -61,7 +61,7 @@ def look_ahead(
     given = {} if series is None else _sampled(series, clock, offset, step, steps, options, doubts)
     wanted = [*planned_columns(plant, [*past.columns, *given]), COINCIDENT]
     if unused := [name for name in given if name not in wanted and name not in {**plant.outputs, **plant.states}]:
-        doubts.notes.append(f"Nothing in the plan uses these columns of the forecast: {listing(unused)}.")
+        doubts.details.append(f"Nothing in the plan uses these columns of the forecast: {listing(unused)}.")
     given = {name: values for name, values in given.items() if name in wanted}
     own = _own_forecast(history, [name for name in wanted if name in past.columns], len(clock), len(past))
     has_load = LOAD in given and np.isnan(given[LOAD][:steps]).sum() * step <= HOUR
@@ -74,7 +74,7 @@ def look_ahead(
         _check_given(plant, history, series.path, {name: values[:steps] for name, values in given.items()}, doubts)
     if PRICE not in given and not (tariff and not tariff.market_energy):
         priceless = f"No price was given, so each kWh costs {past.columns[PRICE][-1]:g}, and a saving is one of energy."
-        doubts.notes.insert(0, "Prices are forecast from the history." if history.has_price else priceless)
+        doubts.notes.append("Prices are forecast from the history." if history.has_price else priceless)
     for name in _NONE.keys() & past.columns.keys() - given.keys():
         if past.columns[name][-1] != _NONE[name]:
             doubts.warnings.append(f"{name} is in force as the history ends. It is planned for only from a --forecast.")
@@ -93,7 +93,7 @@ def _series(forecast: Scenario | str | Path, options: Mapping[str, Any], doubts:
         series, _ = timed_columns(read_times(table), {})
     else:
         raise InputError("A forecast for advice is a file or a dcep.Scenario.")
-    doubts.notes += series.notes
+    doubts.details += series.notes
     return series
 
 
@@ -126,7 +126,9 @@ def _sampled(
         starts = starts - offset
     elif series.zone:
         starts = series.zone.instants(starts, in_order=True)[0]
-        doubts.notes.append(f"The history has no time zone, so it is taken to be in the forecast's, {series.zone.name}.")
+        doubts.notes.append(
+            f"The history has no time zone, so it is taken to be in the forecast's, {series.zone.name}."
+        )
     limit = TableOptions(**options).gap_limit(0)
     for name in series.columns:
         first, last = series.span(name)
@@ -134,11 +136,11 @@ def _sampled(
         if inside[:steps].any():
             columns[name] = np.full(len(starts), np.nan)
             columns[name][inside], filled = series.sample(name, starts[inside], step, limit)
-            doubts.notes += filled
+            doubts.details += filled
     if not columns:
         raise InputError(
             f"{series.path}: runs from {when(series.starts[0], series.zone)} to {when(series.ends[-1], series.zone)}, "
-            f"but the plan is for the 24 hours from {stamp(clock[0])}, where the history ends. Give a forecast of those."
+            f"but the plan is for the day from {stamp(clock[0])}, where the history ends. Give a forecast of that."
         )
     return columns
 
@@ -146,7 +148,9 @@ def _sampled(
 def _own_forecast(history: History, names: list[str], steps: int, end: int) -> dict[str, np.ndarray]:
     """The steps that follow the first `end` of the history. Outages and reserves stay as they are."""
     past = history.scenario
-    lasting = {name: np.full(steps, past.columns[name][end - 1]) for name in names if name.endswith((AVAILABLE, MIN_LEVEL))}
+    lasting = {
+        name: np.full(steps, past.columns[name][end - 1]) for name in names if name.endswith((AVAILABLE, MIN_LEVEL))
+    }
     names = [name for name in names if not is_limit(name) and name != COINCIDENT]
     forecaster, seconds = Forecaster(past.step, names), week_seconds(past.clock).tolist()
     rows = np.column_stack([past.columns[name] for name in names])
@@ -187,7 +191,7 @@ def _check_own(history: History, doubts: Doubts) -> None:
         if error > _POOR:
             doubts.warnings.append(f"{said} Give a --forecast.")
         else:
-            doubts.notes.insert(0, said)
+            doubts.notes.append(said)
 
 
 def _check_given(plant: Plant, history: History, path: str, given: Mapping[str, np.ndarray], doubts: Doubts) -> None:

@@ -23,6 +23,7 @@ from dcep_components.base.errors import InputError
 from dcep_control.planning.outlook import is_limit
 from dcep_control.running.loop import check_fit
 from dcep_control.running.run import Run
+from dcep_control.site.clock import DAY
 from dcep_control.site.columns import KINDS, LOAD, PRICE, WET_BULB, is_known, kind_of
 from dcep_control.site.resampling import duration_text
 from dcep_control.site.scenario import SYNTHETIC, Scenario, check_step
@@ -43,6 +44,7 @@ class History:
     filled: np.ndarray  # whether a step's load or weather only bridges a gap
     has_price: bool = True
     faults: tuple[str, ...] = ()  # of its sensors
+    is_estimated: bool = False  # whether the wet bulb of its last day stands in for a failed sensor's
     zone: Zone | None = None
 
 
@@ -107,7 +109,8 @@ def _of_log(log: PlantLog) -> History:
     # With no meter and no state, a log's commands are only guesses from its load.
     is_seen = log.power is not None or bool(log.states)
     commands = {name: values for name, values in log.commands.items() if is_seen and name not in log.assumed}
-    return History(log.scenario, commands, log.states, log.power, log.metered, log.filled, log.has_price, log.faults)
+    sensors = log.faults, bool(log.estimated[-round(DAY / log.scenario.step) :].mean() > 0.1)
+    return History(log.scenario, commands, log.states, log.power, log.metered, log.filled, log.has_price, *sensors)
 
 
 def _read(plant: Plant, times: Times) -> History:

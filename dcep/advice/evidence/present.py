@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dcep.advice.evidence.doubts import HOUR, Doubts, stamp
+from dcep.advice.evidence.doubts import HOUR, Doubts, stamp, trailing
 from dcep.advice.evidence.history import LEVEL, History
 from dcep.calibration.whole.replay import drawn
 from dcep_assembly.description.faults import listing, owner
@@ -48,7 +48,7 @@ def present_of(
 ) -> Present:
     """`under_rules` runs the site's rules, which stand in for a meter that the history lacks."""
     given = plant.initial_state(initial)
-    replaced = set(map(owner, initial))
+    replaced = {member for name in initial for member in plant.layout.members(owner(name))}
     state, replay = _replayed(plant, history, replaced, doubts)
     state |= {
         name: value
@@ -56,12 +56,26 @@ def present_of(
         if name in initial or (owner(name) in replaced and owner(name) in plant.stores)
     }
     if unknown := [name for name, count in counted_machines(plant).items() if count not in history.commands]:
-        doubts.notes.insert(0, f"The history does not show when {listing(unknown)} ran, so no run times are kept.")
+        doubts.notes.append(f"The history does not show when {listing(unknown)} ran, so no run times are kept.")
     if replay is not None:
         _check_model(history, replay, doubts)
     metered = _metered(history, tariff, replay, under_rules, doubts) if tariff and tariff.has_demand_charges else None
     inputs = {name: float(values[-1]) for name, values in history.commands.items()}
     return Present(state, inputs, Past(history.scenario.clock, history.commands, metered))
+
+
+def run_times(plant: Plant, history: History) -> dict[str, dict[str, Any]]:
+    """For each bank that the history shows: how many run, for how many hours, and whether it saw that begin."""
+    found = {}
+    for bank, name in counted_machines(plant).items():
+        if (counts := history.commands.get(name)) is not None:
+            steps = trailing(counts == counts[-1])
+            found[bank] = {
+                "running": round(counts[-1]),
+                "hours": steps * plant.step / HOUR,
+                "change_seen": steps < len(counts),
+            }
+    return found
 
 
 def _replayed(plant: Plant, history: History, given: set[str], doubts: Doubts) -> tuple[dict[str, float], Run | None]:
@@ -83,7 +97,9 @@ def _replayed(plant: Plant, history: History, given: set[str], doubts: Doubts) -
         if store not in last_read:
             doubts.warnings.append(f"The level of {store} is not known, and is taken to be {level:.0%}. {remedy}")
         elif (age := (steps - 1 - last_read[store]) * plant.step) >= HOUR:
-            doubts.warnings.append(f"The level of {store} is stale: it was last read {duration_text(age)} ago. {remedy}")
+            doubts.warnings.append(
+                f"The level of {store} is stale: it was last read {duration_text(age)} ago. {remedy}"
+            )
     unread = {name: value for name, value in state.items() if owner(name) in plant.stores.keys() - last_read.keys()}
     rows = sorted({first, steps - 1, *last_read.values()})
     if not history.commands:
@@ -168,6 +184,8 @@ def _metered(
                     f"The history lacks {duration_text(missing)} of this month, so its peak may be higher. {remedy}"
                 )
             if replay is not None and (rest := replay[POWER] - drawn(replay, history.metered)).any():
-                doubts.notes.insert(0, f"The log meters only part of the plant: {rest.max():,.0f} kW is added to its peaks.")
+                doubts.notes.append(
+                    f"The log meters only part of the plant: {rest.max():,.0f} kW is added to its peaks."
+                )
                 power = power + rest.max()
     return None if power is None else power + scenario.columns.get(SITE, 0.0)

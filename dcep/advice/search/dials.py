@@ -16,7 +16,7 @@ from dcep_control.site.columns import AVAILABLE, MAX_POWER
 from dcep_control.site.scenario import Scenario
 
 _MARK = 1800  # seconds: moves fall on the hour and the half hour
-_MOST_NOTCHES, _LEAST_DEGREES = 45, 0.5
+_MOST_NOTCHES, _LEAST_NOTCHES, _LEAST_DEGREES = 45, 8, 0.5
 Ranges = Mapping[str, tuple[float, float]]
 
 
@@ -52,7 +52,9 @@ class Dials:
         places = [[list(plant.inputs).index(name) for name in dial.inputs] for dial in dials]
         firsts = _slots(day)
         upper = upper_bounds(plant, day.columns)[firsts, None] + 1e-9
-        fitting = [(dial.notches <= upper[..., own]).all(axis=2).sum(axis=1) for dial, own in zip(dials, places, strict=True)]
+        fitting = [
+            (dial.notches <= upper[..., own]).all(axis=2).sum(axis=1) for dial, own in zip(dials, places, strict=True)
+        ]
         for dial, counts in zip(dials, fitting, strict=True):
             if not counts.all():
                 raise InputError(
@@ -132,16 +134,18 @@ def _dial(plant: Plant, name: str, inputs: tuple[str, ...], ranges: Ranges, unit
     if plant.inputs[inputs[0]].integer:
         totals = np.arange(copies * int(low), copies * int(high) + 1)
         return Dial(name, inputs, kind, True, (totals[:, None] + np.arange(copies)[::-1]) // copies * 1.0)
-    shown = _round_values(units.shown(low, kind), units.shown(high, kind), _LEAST_DEGREES * (kind == "degC"))
+    item = plant.inputs[inputs[0]]
+    gap = min((item.upper - item.lower) / _MOST_NOTCHES, (high - low) / _LEAST_NOTCHES)
+    gap = max(units.shown(gap, kind) - units.shown(0.0, kind), _LEAST_DEGREES * (kind == "degC"))
+    shown = _round_values(units.shown(low, kind), units.shown(high, kind), gap)
     values = np.clip([units.taken(value, kind) for value in shown] or [low], low, high) + 0.0
     return Dial(name, inputs, kind, False, np.tile(values[:, None], copies))
 
 
-def _round_values(low: float, high: float, least_gap: float) -> list[float]:
+def _round_values(low: float, high: float, gap: float) -> list[float]:
     """Multiples of 1, 2 or 5 times a power of ten, and the ends to one more digit."""
     if high - low < 1e-9:
         return []
-    gap = max((high - low) / _MOST_NOTCHES, least_gap)
     decade = 10.0 ** math.floor(math.log10(gap))
     gap = decade * next(factor for factor in (1, 2, 5, 10) if factor * decade >= gap - 1e-12)
 

@@ -19,11 +19,15 @@ from dcep_control.site.meter import metered
 
 _SETTINGS_TRIED, _DAYS_TRIED, _CARRIED = 16, 28, 5
 _FITTING, _ROUGH, _FINE, _RESCUING = 5, 18, 8, 12  # rounds
-_RESCUES = 3
+_RESCUES, _TIDYING = 3, 2
 
 
 def best_plan(
-    merit: Merit, guesses: Sequence[np.ndarray], guide: np.ndarray | None, margin: float, progress: Callable[[float], None]
+    merit: Merit,
+    guesses: Sequence[np.ndarray],
+    guide: np.ndarray | None,
+    margin: float,
+    progress: Callable[[float], None],
 ) -> np.ndarray:
     """The first guess is a steady copy of a run that went through the states `guide`, by step.
 
@@ -41,8 +45,11 @@ def best_plan(
         search = start([search.plan], loads if search.failing()[2:].any() else loads[:2])
         search.improve(_RESCUING if attempt else _FINE, lambda done: progress(0.6 + 0.39 * done))
         before, search = search.first_merit, start([search.plan], loads)
-        if not (search.failing().any() or merit.breaches(search.plan[None]).any()) or (attempt and search.merit > 0.98 * before):
+        if not (search.failing().any() or merit.breaches(search.plan[None]).any()) or (
+            attempt and search.merit > 0.98 * before
+        ):
             break
+    search.tidy()
     progress(1.0)
     return search.plan
 
@@ -76,6 +83,22 @@ class _Search:
                 self._hopes += self._findings(np.vstack([self.trial.states[:, 0, 0], self.trial.following[-1, 0, 0]]))
             self._try_days()
 
+    def tidy(self) -> None:
+        """Leaves out each change of a setting that does not earn its effort."""
+        for _ in range(_TIDYING):
+            plan, merit, present = self.plan, self.merit, self._judge.present
+            before = np.vstack([np.where(present >= 0, present, plan[0]), plan[:-1]])
+            self._hopes = []
+            for slot, dial in np.argwhere(plan != before):
+                self._hopes.append(patch := np.full_like(plan, -1))
+                lasting = np.append(plan[slot:, dial] != plan[slot, dial], True).argmax()
+                patch[slot : slot + lasting, dial] = before[slot, dial]
+            self._try_days(0)
+            while self._hopes:
+                self._try_days(0)
+            if self.merit >= merit:
+                break
+
     def _take(self, plans: np.ndarray, like: tuple[np.ndarray, Trials] | None) -> np.ndarray:
         trials = self._rig.run(plans, self._loads, like)
         merits = self._judge(plans, trials)
@@ -102,7 +125,7 @@ class _Search:
                 patches[-1][first:end] = plans[best, first:end]
         return patches
 
-    def _try_days(self) -> None:
+    def _try_days(self, edits: int = _DAYS_TRIED) -> None:
         """Changes that helped, but were not the best, are tried again in the next round: alone, and together."""
         plan, merit, dials = self.plan, self.merit, self._rig.dials
         plans, together = [plan], plan
@@ -110,8 +133,8 @@ class _Search:
             together = np.where(patch >= 0, patch, together)
             plans += [np.where(patch >= 0, patch, plan), *[together] * (number in (1, 2, 4, len(self._hopes) - 1))]
         faults = np.nan_to_num(np.add.reduceat(self._judge.faults(self.trial)[:, 0], dials.firsts), posinf=1.0)
-        plans += [self._edits.any(plan, faults, self._stores) for _ in range(_DAYS_TRIED)]
-        distinct = np.array(list({each.tobytes(): each for each in plans}.values()))
+        plans += [self._edits.any(plan, faults, self._stores) for _ in range(edits)]
+        distinct = np.array(list({each.tobytes(): each for each in dials.within(np.array(plans))}.values()))
         merits = self._take(distinct, (plan, self.trial))
         better = [distinct[number] for number in np.argsort(merits)[1:] if merits[number] < merit]
         patches = [np.where(each != plan, each, -1) for each in better]

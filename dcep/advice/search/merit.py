@@ -10,6 +10,7 @@
 The constraints are prices too, each kind dearer than those after it, so that a plan exists whatever the day.
 """
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -120,23 +121,29 @@ class Merit:
         merits += 0.5 * self.day_cost * np.abs(gained - gains[:, None]).sum(axis=2) / max(gained.shape[2], 1)
         meter = metered(trials[POWER][..., 0], self._columns)
         for charge, peak in zip(self.demand.charges, peaks, strict=True):
-            merits += charge.rate(peak) * np.maximum(np.maximum.reduceat(charge.weights[:, None] * meter, firsts) - peak, 0)
+            merits += charge.rate(peak) * np.maximum(
+                np.maximum.reduceat(charge.weights[:, None] * meter, firsts) - peak, 0
+            )
         return np.nan_to_num(merits, nan=np.inf)
 
     @property
     def setting_price(self) -> float:
-        return _SETTING * self.day_cost
+        return _SETTING * self._bill
 
-    @property
+    @functools.cached_property
+    def _bill(self) -> float:
+        return self.day_cost + self.demand.added(metered(self.power, self.rig.day.columns))
+
+    @functools.cached_property
     def day_cost(self) -> float:
         return price_scale(self._columns[PRICE]) * max(np.abs(self.power).sum(), 1.0) * self.rig.day.step / 3600
 
-    @property
+    @functools.cached_property
     def stake(self) -> float:
         """The most that a plan could gain by a fault."""
         return self.day_cost + sum(charge.rate(charge.floor) for charge in self.demand.charges) * self.power.max()
 
-    @property
+    @functools.cached_property
     def _columns(self) -> dict[str, np.ndarray]:
         return {name: values[:, None] for name, values in self.rig.day.columns.items()}
 
@@ -157,7 +164,7 @@ class Merit:
         is_hasty = is_move & (np.diff(latest, axis=1, prepend=0) < 3600)
         settings = changed.sum(axis=(1, 2)) + ((plans[:, 0] != self.present) & (self.present >= 0)).sum(axis=1)
         moves = 1 + is_move.sum(axis=1)
-        effort = self.day_cost * (_MOVE * moves + _SETTING * settings + _HASTE * is_hasty.sum(axis=1))
+        effort = self._bill * (_MOVE * moves + _SETTING * settings + _HASTE * is_hasty.sum(axis=1))
         return effort + _BREACH * self.stake * np.maximum(moves - self.moves, 0)
 
 

@@ -55,14 +55,22 @@ class Problem:
         switching = self._switching(settings)
         free = self._unsteady(settings)
         runs = [run for run in (free, self.rules) if run]
-        ends = like.merit.end_levels if like else plant.store_levels(np.array([run.states[steps] for run in runs])).min(axis=0) - _SLACK
+        ends = (
+            like.merit.end_levels
+            if like
+            else plant.store_levels(np.array([run.states[steps] for run in runs])).min(axis=0) - _SLACK
+        )
         rig, power = Rig(plant, day, self.present.state, dials, list(soft)), free[POWER][:steps]
         known = self._notches(dials), power, settings.carbon_price, settings.moves
         merit = Merit(rig, self.demand, switching, machines, soft, ends, *known)
         guesses = [guess for run in runs for guess in self._guesses(dials, run, settings.moves)]
         guesses += [dials.within(dials.nearest(like.run.inputs[dials.firsts]))] if like else []
-        notches = best_plan(merit, guesses, free.states[: steps + 1], self.margin, lambda done: self.context.progress(task, done))
-        replay = Replay(dict(zip(plant.inputs, dials.commands(notches)[dials.slot_of].T, strict=True)), list(plant.inputs), steps)
+        notches = best_plan(
+            merit, guesses, free.states[: steps + 1], self.margin, lambda done: self.context.progress(task, done)
+        )
+        replay = Replay(
+            dict(zip(plant.inputs, dials.commands(notches)[dials.slot_of].T, strict=True)), list(plant.inputs), steps
+        )
         replay.name = "advice"
         return Plan(notches, merit, self.margin, run_loop(plant, day, replay, self.context, initial=self.present.state))
 

@@ -31,7 +31,11 @@ class Trials:
     kept: Sequence[str]
 
     def __getitem__(self, name: str) -> np.ndarray:
-        for names, values in ((self.kept, self.outputs), (self.plant.inputs, self.inputs), (self.plant.states, self.states)):
+        for names, values in (
+            (self.kept, self.outputs),
+            (self.plant.inputs, self.inputs),
+            (self.plant.states, self.states),
+        ):
             if name in names:
                 return values[..., list(names).index(name)]
         raise KeyError(name)

@@ -54,7 +54,13 @@ def moves_of(plan: Plan, present: Mapping[str, float], units: Units) -> list[Mov
 def _rank(plant: Plant, dial: Dial) -> int:
     """Machines come first, then stores."""
     component = owner(dial.inputs[0])
-    return 0 if dial.is_whole and not isinstance(plant.components[component], Tower) else 1 if component in plant.stores else 2
+    return (
+        0
+        if dial.is_whole and not isinstance(plant.components[component], Tower)
+        else 1
+        if component in plant.stores
+        else 2
+    )
 
 
 def _action(plant: Plant, dial: Dial, new: Sequence[Any], old: Sequence[Any] | None, units: Units) -> str:

@@ -57,14 +57,16 @@ def _purpose(plan: Plan, rows: slice, earlier: slice, units: Units) -> str:
         place = int(np.abs(after - before).argmax())
         if abs(gain := after[place] - before[place]) > _LEVEL:
             store = list(run.plant.stores)[place]
-            return f"{'Fills' if gain > 0 else 'Draws'} {store} {'to' if gain > 0 else 'down to'} {after[place]:.0%} {_occasion(plan, rows, gain > 0, units)}"
+            done = f"Fills {store}" if gain > 0 else f"Draws {store} down"
+            return f"{done} to {after[place]:.0%} {_occasion(plan, rows, gain > 0, units)}"
     if earlier.stop > earlier.start:
         change = load.mean() - columns[LOAD][earlier].mean()
         if abs(change) > _LOAD * load.mean():
             return f"The load {'rises' if change > 0 else 'falls'} to about {units.text(load.mean(), 'cooling')}"
         wet_bulb = columns[WET_BULB][rows].mean()
         if abs(change := wet_bulb - columns[WET_BULB][earlier].mean()) > _DEGREES:
-            return f"The wet bulb {'rises' if change > 0 else 'falls'} to {units.shown(wet_bulb, 'degC'):.0f} {units.label('degC')}"
+            shown = f"{units.shown(wet_bulb, 'degC'):.0f} {units.label('degC')}"
+            return f"The wet bulb {'rises' if change > 0 else 'falls'} to {shown}"
     return f"Carries a load of up to {units.text(load.max(), 'cooling')} on {run[POWER][rows].mean():,.0f} kW"
 
 
@@ -77,7 +79,9 @@ def _occasion(plan: Plan, rows: slice, is_filling: bool, units: Units) -> str:
     load, usual = columns[LOAD][rows].mean(), columns[LOAD].mean()
     if (usual - load if is_filling else load - usual) > _LOAD * usual:
         return f"while the load is {'light' if is_filling else 'heavy'}, at about {units.text(load, 'cooling')}"
-    return "with the machines' spare capacity" if is_filling else f"to hold power to {plan.run[POWER][rows].max():,.0f} kW"
+    return (
+        "with the machines' spare capacity" if is_filling else f"to hold power to {plan.run[POWER][rows].max():,.0f} kW"
+    )
 
 
 def _outcome(plan: Plan, plans: np.ndarray, trials: Trials, number: int) -> str:
@@ -111,7 +115,13 @@ def _fault(plan: Plan, trials: Trials, number: int, load: int) -> str:
         "supply water runs warm": np.maximum(trials.warmth - _TOO_WARM * (1 + load), 0),
     }
     for name, miss in plan.merit.misses(trials).items():
-        what = "the power cap" if name == MAX_POWER else "the reserve" if name.endswith(MIN_LEVEL) else f"the limit on {name}"
+        what = (
+            "the power cap"
+            if name == MAX_POWER
+            else "the reserve"
+            if name.endswith(MIN_LEVEL)
+            else f"the limit on {name}"
+        )
         kinds[f"{what} is missed"] = miss
     is_new = np.array([values[:, number, load] > 1.05 * values[:, 0, load] for values in kinds.values()])
     if not is_new.any():
@@ -119,10 +129,13 @@ def _fault(plan: Plan, trials: Trials, number: int, load: int) -> str:
     step = int(is_new.any(axis=0).argmax())
     words = list(kinds)[is_new[:, step].argmax()]
     if not words:
-        weather = plant.disturbance_values(rig.day[step : step + 1].with_columns(**{LOAD: rig.day.columns[LOAD][step] * trials.loads[load]}).columns)[0]
+        weather = plant.disturbance_values(
+            rig.day[step : step + 1].with_columns(**{LOAD: rig.day.columns[LOAD][step] * trials.loads[load]}).columns
+        )[0]
         broken = plant.violated(trials.states[step, number, load], trials.inputs[step, number, load], weather)
         name, _, limit = (broken or ["the plant.a limit"])[0].partition(".")
         words = f"{name} passes its limit on {limit.replace('_', ' ')}"
         if name in plant.stores:
-            words = f"{name} is {'full' if trials.levels[step, number, load, list(plant.stores).index(name)] > 0.5 else 'empty'}"
+            level = trials.levels[step, number, load, list(plant.stores).index(name)]
+            words = f"{name} is {'full' if level > 0.9 else 'empty'}" if abs(level - 0.5) > 0.4 else words
     return f"{words} at {clock_text(rig.day, step)}"
