@@ -10,6 +10,9 @@ _COLUMNS = (
     ("bill", "bill", ",.2f"),
     ("settled_cost", "settled cost", ",.2f"),
     ("saving", "saving", ".1%"),
+    ("saving_range", "range", ".1%"),
+    ("saving_over_rules", "over rules", ".1%"),
+    ("saving_over_rules_range", "range", ".1%"),
     ("share_of_foresight", "of foresight", ".0%"),
     ("time_outside", "time outside", ".0%"),
     ("saving_outside", "saving outside", ".0%"),
@@ -31,11 +34,14 @@ def meets_load(summary: Mapping[str, Any], max_unmet: float = MAX_UNMET) -> bool
 def score_cells(summaries: Summaries) -> list[list[str]]:
     """A header, then each summary's scores."""
     columns = [column for column in _COLUMNS if any(column[0] in summary for summary in summaries.values())]
-    rows = [
-        ["-" if summary.get(key) is None else format(summary[key], style) for key, _, style in columns]
-        for summary in summaries.values()
-    ]
+    rows = [[_cell(summary.get(key), style) for key, _, style in columns] for summary in summaries.values()]
     return [[heading for _, heading, _ in columns], *rows]
+
+
+def _cell(score: Any, style: str) -> str:
+    if isinstance(score, list):
+        return " to ".join(_cell(end, style) for end in score)
+    return "-" if score is None else format(score, style if style == "," else f"z{style}")
 
 
 def score_rows(summaries: Summaries) -> list[list[str]]:
@@ -48,6 +54,16 @@ def score_rows(summaries: Summaries) -> list[list[str]]:
         labels = [["controller", "load"]]
         labels += [[name, "met" if meets_load(summary) else "NOT MET"] for name, summary in summaries.items()]
     return [text + scores for text, scores in zip(labels, score_cells(summaries), strict=True)]
+
+
+def part_rows(summaries: Summaries) -> list[list[str]]:
+    """A header, then the parts of each saving; nothing if there is none to explain."""
+    found = {name: own for name, own in summaries.items() if any((own.get("saving_parts") or {}).values())}
+    if not found:
+        return []
+    header = ["saving from", *(part.replace("_", " ") for part in next(iter(found.values()))["saving_parts"]), "in all"]
+    shares = {name: [*own["saving_parts"].values(), own["saving"]] for name, own in found.items()}
+    return [header, *([name, *(f"{share:z.1%}" for share in parts)] for name, parts in shares.items())]
 
 
 def bill_rows(summaries: Summaries) -> list[list[str]]:

@@ -12,6 +12,7 @@ from dcep.leaks import forecast_leak, training_doubts
 from dcep.results import Results
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
+from dcep_components.base.units import parse_quantity
 from dcep_control.registry import LEARNERS, NAMES, check_settings, make_controller
 from dcep_control.rules.diagnosis import layout_doubts
 from dcep_control.rules.roles import UnsuitablePlantError
@@ -21,13 +22,17 @@ from dcep_control.running.loop import check_fit, prepared, run_loop
 from dcep_control.running.policy import Policy
 from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
+from dcep_control.site.clock import DAY
 from dcep_control.site.scenario import Scenario
+from dcep_control.site.tariff import Tariff
 
 if TYPE_CHECKING:
     from dcep.calibration import PlantLog
 
 ControllerLike = Controller | str | Path
 Settings = Mapping[str, Any] | None
+
+_LEAST_LAG = 60  # seconds; a smaller number was surely meant as hours or minutes
 
 
 def simulate(
@@ -45,6 +50,7 @@ def simulate(
     solver: str = "auto",
     seed: int = 0,
     progress: Progress = quietly,
+    price_lag: float | str = 0,
 ) -> Run:
     """Runs one controller (by default the baseline), or replays `inputs`: a file, or columns by name.
 
@@ -73,6 +79,7 @@ def simulate(
         solver=solver,
         seed=seed,
         progress=progress,
+        price_lag=price_lag,
     ).values()
     return run
 
@@ -112,6 +119,8 @@ def compare(
     seed: int = 0,
     progress: Progress = quietly,
     as_run: "PlantLog | str | Path | None" = None,
+    uncertainty: bool = False,
+    price_lag: float | str = 0,
 ) -> Results:
     """Trains controllers on `train`, and runs each over `scenario`.
 
@@ -119,26 +128,34 @@ def compare(
     `model` in place of the plant, and `forecast` if there is one. `initial` changes start states. `settings` holds
     `start_cost`, `min_on`, `min_off` and `<controller>.<setting>`. `progress(task, share_done)` is called as it works.
     `as_run` is the plant's own log, whose replay becomes the yardstick. Without a scenario, it gives that too.
+    With `uncertainty`, all are also run on perturbed plants. Controllers see prices `price_lag` late, as in "1 h".
     """
     plant = as_plant(plant)
     model = plant if model is None else as_plant(model)
     check_fit(f"The model '{model.name}'", model.inputs, model.states, plant)
     plant.initial_state(initial)  # before any long work
-    runs = []
+    tariff = as_tariff(tariff)
+    lag, runs = _checked_lag(price_lag, tariff), []
     if as_run is not None:
         from dcep.calibration.whole.as_run import replay_as_run
 
         given = None if scenario is None else as_scenario(scenario, plant)
-        replay, scenario, initial = replay_as_run(plant, as_run, given, as_tariff(tariff), initial, solver)
+        replay, scenario, initial = replay_as_run(plant, as_run, given, tariff, initial, solver)
         runs.append(replay)
     training, scenario = _scenarios(plant, train, scenario, checked_seed(seed))
     plant.disturbance_values(scenario.columns)
     check_columns(plant, scenario)
     forecast = as_scenario(forecast, plant) if isinstance(forecast, str | Path) else forecast
-    context = Context(model, as_tariff(tariff), forecast, seed, progress)
+    context = Context(model, tariff, forecast, seed, progress, price_lag=lag)
     wanted = [name.strip() for name in controllers.split(",")] if isinstance(controllers, str) else controllers
     chosen = named_controllers(NAMES if wanted is None else wanted, settings or {})
-    notes = []
+    notes, trials = [], None
+    if uncertainty:
+        from dcep.savings.trials import Trials
+
+        trials = Trials(plant, scenario, context, initial=initial, solver=solver)
+        for replay in runs:
+            trials.add(replay.name, Replay(replay.columns, list(plant.inputs), len(scenario)))
     for controller in chosen:
         is_untrained = isinstance(controller, Policy) and controller.learned is None
         if is_untrained and training is None:
@@ -148,25 +165,54 @@ def compare(
             notes.append(message)
         elif isinstance(controller, Policy) and not is_untrained:
             controller.reset(context)  # a policy that does not fit is refused before any long work
+    unsuited: dict[str, Exception] = {}
     for controller in chosen:
         is_trained = isinstance(controller, Policy) and controller.learned is not None
         try:
             if training is not None and not is_trained:
                 seen = prepared(training, model, context.tariff)
-                controller.train(Context(model, context.tariff, None, seed, progress), seen)
+                controller.train(attrs.evolve(context, forecast=None), seen)
             elif isinstance(controller, Policy) and not is_trained:
                 continue
+            if trials:
+                trials.add(controller.name, controller)
             run = run_loop(plant, scenario, controller, context, initial=initial, solver=solver)
             caveats = layout_doubts(plant) + _caveats(controller, model, scenario, None if is_trained else training)
             leak = forecast_leak(controller, forecast, scenario)
             caveats += leak.get("caveats", [])
             runs.append(attrs.evolve(run, provenance={**run.provenance, **leak, "caveats": caveats}))
         except UnsuitablePlantError as error:
-            is_yardstick = controller.is_rule_based and controller is not chosen[-1]
-            if not is_yardstick and (wanted is not None or not runs):
+            if wanted is not None and not controller.is_rule_based:
                 raise
-            notes.append(f"{controller.name} was left out: {error}")
-    return Results(runs, notes)
+            unsuited[controller.name] = error
+    if unsuited and len(runs) == (as_run is not None):
+        raise next(iter(unsuited.values()))
+    if trials:
+        found = trials.run([run.name for run in runs])
+        runs = [attrs.evolve(run, provenance={**run.provenance, "perturbed": found[run.name]}) for run in runs]
+    return Results(runs, notes + _left_out(unsuited, as_run is None))
+
+
+def _left_out(unsuited: Mapping[str, Exception], needs_baseline: bool) -> list[str]:
+    causes: dict[str, list[str]] = {}
+    for name, error in unsuited.items():
+        causes.setdefault(str(error), []).append(name)
+    notes = [f"{', '.join(names)} {'were' if names[1:] else 'was'} left out: {why}" for why, names in causes.items()]
+    if "baseline" in unsuited and needs_baseline:
+        notes.append("This plant has no rule-based baseline, so there is no saving. Compare the settled costs.")
+    return notes
+
+
+def _checked_lag(lag: float | str, tariff: Tariff | None) -> float:
+    try:
+        seconds = parse_quantity(str(lag), "s")
+    except InputError as error:
+        raise InputError(f"The price lag: {error}") from None
+    if not (seconds == 0 or _LEAST_LAG <= seconds <= DAY):
+        raise InputError(f"A price lag of {seconds:g} s cannot be used. Give 0, or from 1min to 24h, as in 1h.")
+    if seconds and tariff and not tariff.market_energy:
+        raise InputError("A tariff's prices are published in advance, so they have no lag. Leave the price lag out.")
+    return seconds
 
 
 def checked_seed(seed: int) -> int:

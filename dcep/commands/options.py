@@ -35,6 +35,10 @@ SettingOption = Annotated[
     ),
 ]
 SolverOption = Annotated[str, typer.Option("--solver", metavar="auto|ipopt", help="How each step is solved.")]
+PriceLagOption = Annotated[
+    str,
+    typer.Option(metavar="TIME", help="How late controllers learn a market's price: 1h for an hourly real-time price."),
+]
 SeedOption = Annotated[int, typer.Option("--seed", metavar="N", help="The seed of all that is random.")]
 
 

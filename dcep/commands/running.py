@@ -9,7 +9,7 @@ import dcep
 from dcep.commands import options
 from dcep.commands import table_options as tables
 from dcep.commands.options import keyed
-from dcep.commands.terminal import print_notes, print_table, progress_display
+from dcep.commands.terminal import print_notes, print_paragraph, print_table, progress_display
 from dcep_components.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def simulate(
     timezone: tables.TimezoneOption = None,
     max_gap: tables.MaxGapOption = None,
     hold: tables.HoldOption = None,
+    price_lag: options.PriceLagOption = "0",
 ) -> None:
     """Run one controller over a scenario, or replay a table of inputs."""
     from dcep.readers import read_inputs
@@ -64,6 +65,7 @@ def simulate(
             solver=solver,
             seed=seed,
             progress=progress,
+            price_lag=price_lag,
         )
     _finish(dcep.Results([run]), out, [scenario, train, forecast, inputs])
 
@@ -124,6 +126,11 @@ def compare(
     as_run: Annotated[
         Path | None, typer.Option(metavar="LOG", help="The plant's own log. Savings are measured against its replay.")
     ] = None,
+    uncertainty: Annotated[
+        bool,
+        typer.Option("--uncertainty", help="Also run on plants that differ from the model, for a range."),
+    ] = False,
+    price_lag: options.PriceLagOption = "0",
 ) -> None:
     """Train controllers, run each over a scenario, and print their costs. With no scenario, use synthetic weeks."""
     options.check_folder(out)
@@ -143,6 +150,8 @@ def compare(
             seed=seed,
             progress=progress,
             as_run=log,
+            uncertainty=uncertainty,
+            price_lag=price_lag,
         )
     _finish(results, out, [scenario, train, forecast, as_run])
 
@@ -161,15 +170,25 @@ def _scenarios(step: float, reading: dict[str, Any], **paths: Path | None) -> di
 
 
 def _finish(results: "Results", out: Path | None, sources: list[Path | None]) -> None:
-    from dcep.report.verdict import doubts
-    from dcep.score_table import bill_rows, score_rows
+    from dcep.report.doubts import doubts
+    from dcep.report.verdict import verdict
+    from dcep.score_table import bill_rows, part_rows, score_rows
 
     first = next(iter(results.values()))
     print_notes([f"{first.plant.name}, on {first.scenario.name} ({len(first.scenario):,} steps)"], "Plant")
     print_table(score_rows(results.summary))
-    if first.tariff:
+    for rows in filter(None, [first.tariff and bill_rows(results.summary), part_rows(results.summary)]):
         print()
-        print_table(bill_rows(results.summary))
+        print_table(rows)
+    if len(results) > 1:
+        found = verdict(results)
+        print()
+        print_paragraph(str(found))
+        if found.against and (phrases := results.differences(found.controller, found.against)):
+            print_paragraph(f"Compared with {found.against}, {found.controller}:")
+            for phrase in phrases:
+                print_paragraph(f"  - {phrase}")
+        print()
     print_notes(doubts(results))
     if out:
         options.keep_sources(sources, [out / f"{name}.csv" for name in results])

@@ -1,7 +1,9 @@
 """What commands show: progress, tables and notes."""
 
 import contextlib
+import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -21,6 +23,12 @@ def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
             c.ljust(w) if n < text_columns else c.rjust(w) for n, (c, w) in enumerate(zip(row, widths, strict=True))
         ]
         print(printable("  ".join(cells)).rstrip())
+
+
+def print_paragraph(text: str) -> None:
+    """Wrapped on a terminal, and on one line in a log."""
+    text = printable(text)
+    print(textwrap.fill(text, min(shutil.get_terminal_size().columns, 120)) if sys.stdout.isatty() else text)
 
 
 def print_notes(notes: Iterable[str], label: str = "note") -> None:

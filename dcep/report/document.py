@@ -7,11 +7,12 @@ import numpy as np
 
 from dcep.comparison import Comparison
 from dcep.report.accounts import ledger, spending
+from dcep.report.doubts import doubts
 from dcep.report.drawing import schematic
 from dcep.report.network import network
 from dcep.report.page import INK, colours, figure, label, page, paragraph, section, table, warnings_box
 from dcep.report.timeline import timeline
-from dcep.report.verdict import answer, doubts
+from dcep.report.verdict import verdict
 from dcep.score_table import score_rows
 from dcep_control.running.run import Run
 from dcep_control.site.resampling import duration_text
@@ -32,7 +33,7 @@ def render(results: Comparison) -> str:
     """The text of report.html."""
     first, palette, scores = next(iter(results.values())), colours(results), score_rows(results.summary)
     sections = [
-        paragraph(answer(results), "lead"),
+        paragraph(str(verdict(results)), "lead"),
         table(scores, swatches=palette),
         paragraph(" ".join(_MEANINGS[heading] for heading in scores[0] if heading in _MEANINGS), "note"),
         warnings_box(doubts(results)),

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dcep.sweeps.jobs import Job
-from dcep.sweeps.processes import POLL_SECONDS, Finished, run_job, stop
+from dcep.workers.processes import POLL_SECONDS, Finished, run_job, stop
 from dcep_components.base.errors import InputError
 
 _CONNECT_SECONDS, _STOP_SECONDS = 5, 2

@@ -8,8 +8,8 @@ import attrs
 
 from dcep.score_table import meets_load, score_cells
 from dcep.sweeps.grid import Variant
-from dcep.sweeps.jobs import Outcome
 from dcep.sweeps.payback import Payback
+from dcep.workers.worker import Outcome
 
 UNMET_OUT = "unmet_with_chiller_out"  # in the outcomes of a sweep that tests it; None where that run failed
 SITE_SCORES = ("site_peak_kW", "carbon_kg", "cap_misses", "reserve_misses")

@@ -6,12 +6,13 @@ from typing import Any
 
 import attrs
 
-from dcep.report.verdict import plant_caveats
+from dcep.report.doubts import plant_caveats
 from dcep.score_table import meets_load
 from dcep.sweeps.designs import SITE_SCORES, UNMET_OUT, Design, best, has_savings
 from dcep.sweeps.grid import Variant
-from dcep.sweeps.jobs import Case, Outcome
+from dcep.sweeps.jobs import Case
 from dcep.sweeps.payback import YEAR, Payback, Terms
+from dcep.workers.worker import Outcome
 from dcep_assembly.description.faults import listing
 from dcep_assembly.plant import Plant
 from dcep_control.running.scoring import with_savings

@@ -2,56 +2,25 @@
 
 import hashlib
 import json
-import pickle
-from collections.abc import Iterable, Mapping
-from typing import Any, Self
+import random
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import attrs
-import cloudpickle
+import numpy as np
 
-from dcep.sweeps.fingerprint import Fingerprint
+from dcep.studies import compare
 from dcep.sweeps.grid import Variant
-from dcep.sweeps.user_code import Code
-from dcep_components.base.errors import InputError
-
-Outcome = dict[str, Any]  # a run's summary, or {"error": reason}
+from dcep.workers.parcel import Parcel, install
+from dcep.workers.worker import Outcome, reason
+from dcep_assembly.plant import assembled
+from dcep_control.registry import LEARNERS, make_controller
+from dcep_control.running.policy import Policy
 
 
 def digest(data: Any) -> str:
     """The digest of JSON data."""
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()
-
-
-@attrs.frozen(eq=False)
-class Parcel:
-    """One input of a case, serialised for the pipe to a worker. It is never written to a file."""
-
-    content: bytes = attrs.field(repr=False)
-    digest: str
-    code: Code
-
-    @classmethod
-    def of(cls, thing: Any, subject: str, identity: Any = None) -> Self:
-        """`identity` is what decides results, if that is not the thing itself."""
-        try:
-            mark = Fingerprint(thing if identity is None else identity)
-            return cls(_serialise(thing, mark.unimportable), mark.digest, mark.code)
-        except InputError:
-            raise
-        except Exception as error:  # users' objects may raise anything
-            raise InputError(
-                f"{subject} cannot be sent to another process ({type(error).__name__}: {error}). "
-                "Let it hold only data: a controller should be unused, and open files and solvers in its reset method."
-            ) from error
-
-    def open(self) -> Any:
-        """A fresh copy of the thing."""
-        return pickle.loads(self.content)
-
-
-def _serialise(thing: Any, unimportable: list[str]) -> bytes:
-    """Classes from a script or a notebook, which workers cannot import, travel by value."""
-    return (cloudpickle if unimportable else pickle).dumps(thing)
 
 
 @attrs.frozen(eq=False)
@@ -81,8 +50,39 @@ class Job:
     setup: Setup
     scenarios: dict[str, Parcel]  # by the key of the result
 
-    def failed(self, reason: str) -> dict[str, Outcome]:
-        return {key: {"error": reason} for key in self.scenarios}
+    def failed(self, cause: str) -> dict[str, Outcome]:
+        return {key: {"error": cause} for key in self.scenarios}
+
+    def outcomes(self) -> Iterator[tuple[str, Outcome]]:
+        """Each case's summary, as `compare` would give it."""
+        setup = self.setup
+        install(setup.parcels, setup.installation)
+        plant = assembled(setup.layout.open())
+        controller, settings = setup.controller.open()
+        controller = make_controller(controller, settings) if controller in LEARNERS else controller
+        for key, scenario in self.scenarios.items():
+            # A user's controller may draw from the global generators.
+            random.seed(setup.seed)
+            np.random.seed(setup.seed % 2**32)
+
+            try:
+                results = compare(
+                    plant,
+                    scenario.open(),
+                    [controller],  # a policy is trained by its first scenario's turn, and then kept
+                    train=setup.training.open(),
+                    tariff=setup.tariff.open(),
+                    settings=settings,
+                    seed=setup.seed,
+                )
+                (run,) = results.values()
+                summary = run.summary | {"warnings": [*results.notes, *run.summary["warnings"]]}
+                outcome = json.loads(json.dumps(summary, allow_nan=False, default=np.generic.item))
+            except Exception as error:  # users' code may raise anything
+                if isinstance(controller, Policy) and controller.learned is None:
+                    raise  # training would fail again for each scenario
+                outcome = {"error": reason(error)}
+            yield key, outcome
 
 
 @attrs.frozen(eq=False)

@@ -14,8 +14,9 @@ from dcep.arguments import ScenarioLike, as_scenario, demo_scenarios
 from dcep.readers import read_scenario
 from dcep.studies import ControllerLike, Settings, checked_seed, named_controllers
 from dcep.sweeps.grid import Variant, listed
-from dcep.sweeps.jobs import Case, Job, Parcel, Setup
-from dcep.sweeps.user_code import installation
+from dcep.sweeps.jobs import Case, Job, Setup
+from dcep.workers.parcel import Parcel
+from dcep.workers.user_code import installation
 from dcep_assembly.description.faults import Source
 from dcep_assembly.description.layout import Layout
 from dcep_assembly.plant import Plant, assembled

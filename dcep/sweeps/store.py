@@ -3,7 +3,8 @@
 import json
 from pathlib import Path
 
-from dcep.sweeps.jobs import Outcome, digest
+from dcep.sweeps.jobs import digest
+from dcep.workers.worker import Outcome
 from dcep_components.base.errors import InputError
 from dcep_components.base.files import read_bytes, write_text
 

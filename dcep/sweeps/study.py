@@ -13,8 +13,8 @@ from dcep.sweeps.cluster import run_on_cluster
 from dcep.sweeps.grid import reference_variant, variants
 from dcep.sweeps.jobs import unfinished
 from dcep.sweeps.payback import checked_terms
-from dcep.sweeps.processes import run_locally
 from dcep.sweeps.store import Store
+from dcep.workers.processes import run_locally
 from dcep_components.base.errors import InputError
 from dcep_control.running.controller import Progress, quietly
 

@@ -9,7 +9,7 @@ import casadi as ca
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.parameters import parameter
 from dcep_components.base.water import Expr, blend, clip
-from dcep_components.storage.tank import Tank
+from dcep_components.storage.tank import Tank, stir
 
 
 @attrs.frozen
@@ -50,7 +50,11 @@ class StratifiedTank(Tank):
         water.leaves_at(rising[-1], backflow=sinking[0])
         following = [up + down - temp for up, down, temp in zip(rising, sinking, warmed, strict=True)]
         model.gains("ambient_gain", self.ua * (ambient - sum(following) / self.layers))
-        for below, above in pairwise(range(self.layers)):  # buoyancy mixes a layer that is warmer than the next
+        stirred = self.mixing * model.substep * ca.fabs(water.flow)
+        for below, above in pairwise(range(self.layers)):
+            if self.mixing:
+                following[below], following[above] = stir(following[below], mass, following[above], mass, stirred)
+            # Buoyancy mixes a layer that is warmer than the next.
             inversion = ca.fmax(following[below] - following[above], 0) / 2
             following[below], following[above] = following[below] - inversion, following[above] + inversion
         for temp, following_temp in zip(temps, following, strict=True):

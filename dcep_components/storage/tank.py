@@ -23,6 +23,9 @@ class Tank(Component):
     cold_temp: float = parameter("degC", default=7.0, lower=-10, upper=60, doc="Its cold water, by design and at first")
     warm_temp: float = parameter("degC", default=12.0, lower=-10, upper=60, doc="Its warm water, likewise")
     start_level: float = parameter("1", default=0.5, lower=0, upper=1, doc="Share of the water that is cold at first")
+    mixing: float = parameter(
+        "1", default=0.0, lower=0, upper=5, doc="Water stirred across its thermocline, as a share of its flow"
+    )
 
     @property
     def usable_mass(self) -> float:
@@ -54,3 +57,9 @@ class Tank(Component):
         if (seconds := self.size / self.max_flow) < _SHORT_TURNOVER:
             return [("size", f"its most flow replaces its {self.size:g} kg in {seconds:.3g} s. If m3, write that.")]
         return []
+
+
+def stir(one: Expr, one_mass: Expr, other: Expr, other_mass: Expr, traded: Expr) -> tuple[Expr, Expr]:
+    """The temperatures of two bodies of water that trade `traded` kg. Being implicit, they never cross."""
+    heat = (other - one) * traded / (1 + traded / one_mass + traded / other_mass)
+    return one + heat / one_mass, other - heat / other_mass

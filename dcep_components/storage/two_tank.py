@@ -8,7 +8,7 @@ import casadi as ca
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.parameters import parameter
 from dcep_components.base.water import Expr, blend
-from dcep_components.storage.tank import Tank
+from dcep_components.storage.tank import Tank, stir
 
 
 @attrs.frozen
@@ -39,8 +39,12 @@ class TwoTank(Tank):
         charged = model.substep * water.flow
         model.advance(cold_mass, cold_mass + charged)
         model.advance(warm_mass, warm_mass - charged)
-        model.advance(cold_temp, blend(cold_temp, cold_mass, water.inlet_temp, ca.fmax(charged, 0)))
-        model.advance(warm_temp, blend(warm_temp, warm_mass, water.backflow_temp, ca.fmax(-charged, 0)))
+        cold = blend(cold_temp, cold_mass, water.inlet_temp, ca.fmax(charged, 0))
+        warm = blend(warm_temp, warm_mass, water.backflow_temp, ca.fmax(-charged, 0))
+        if self.mixing:
+            cold, warm = stir(cold, cold_mass + charged, warm, warm_mass - charged, self.mixing * ca.fabs(charged))
+        model.advance(cold_temp, cold)
+        model.advance(warm_temp, warm)
         water.leaves_at(warm_temp, backflow=cold_temp)
         stock, room = self.stock_and_room({"cold_mass": cold_mass, "warm_mass": warm_mass})
         model.require("empty", -water.flow <= stock / model.step)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import dcep
-from dcep.report.verdict import answer
+from dcep.report.verdict import verdict
 from dcep_control.rules.baseline import Baseline
 
 DAYS = dcep.synthetic_scenario(2)
@@ -47,7 +47,7 @@ def test_a_forecast_that_is_the_scenario_is_the_future(step):
     results = dcep.compare("paper", DAYS, ["baseline", Learner()], forecast=DAYS.resample(step))
     assert [run.provenance["sees_future"] for run in results.values()] == [False, True]
     assert "Its forecast is the scenario itself." in results.summary["Learner"]["warnings"]
-    assert "Learner had the lowest" not in answer(results)
+    assert verdict(results).controller == "baseline"
 
 
 def test_a_forecast_with_errors_is_fair_and_its_exact_columns_are_named():

@@ -81,6 +81,7 @@ class Context:
     seed: int = 0
     progress: Progress = quietly
     until: np.datetime64 | None = None  # the start of the last step that is billed, in a run
+    price_lag: float = 0.0  # seconds by which an observation's prices are out of date
 
 
 class Controller:

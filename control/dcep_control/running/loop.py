@@ -68,7 +68,7 @@ def run_loop(
         raise InputError(f"The model's step is {model.step:g} s and the plant's {plant.step:g} s. Make them the same.")
     context = attrs.evolve(context, until=scenario.clock[-1])
     if controller.sees_future:
-        context = attrs.evolve(context, forecast=scenario)
+        context = attrs.evolve(context, forecast=scenario, price_lag=0.0)
     elif isinstance(context.forecast, Scenario):
         context = attrs.evolve(context, forecast=prepared(context.forecast, plant, context.tariff))
     run = Run.blank(controller, plant, scenario, context, solver)
@@ -150,16 +150,27 @@ def _places(names: Collection[str]) -> dict[str, int]:
     return {name: place for place, name in enumerate(names)}
 
 
+def _late_prices(scenario: Scenario, context: Context) -> dict[str, np.ndarray]:
+    """The market's prices as controllers see them. Until the first is known, it stands in for those before it."""
+    if not context.price_lag:
+        return {}
+    rows = np.maximum(np.arange(len(scenario)) - math.ceil(context.price_lag / scenario.step), 0)
+    market = [PRICE] if context.tariff and any(context.tariff.sell_rates) else [PRICE, EXPORT_PRICE]
+    return {name: scenario.columns[name][rows] for name in market if name in scenario.columns}
+
+
 def _rows(scenario: Scenario, plant: Plant, context: Context, name: str) -> Iterator[tuple[Any, ...]]:
     """For each step: the present, the plant's disturbances, the model's, and any outage's bounds on inputs."""
+    late = _late_prices(scenario, context)
     for first in range(0, len(scenario), _CHUNK):
         clock = scenario.clock[first : first + _CHUNK]
         columns = {key: values[first : first + _CHUNK] for key, values in scenario.columns.items()}
-        lists = {key: values.tolist() for key, values in columns.items()}
+        seen = columns | {key: values[first : first + _CHUNK] for key, values in late.items()}
+        lists = {key: values.tolist() for key, values in seen.items()}
         main, whole = (lists[key] for key in (LOAD, WET_BULB, PRICE)), zip(*lists.values(), strict=True)
         present = zip(clock, week_seconds(clock).tolist(), *main, whole, strict=True)
         upper = upper_bounds(plant, columns) if has_outages(columns) else [None] * len(clock)
-        disturbances = plant.disturbance_values(columns), context.plant.disturbance_values(columns)
+        disturbances = plant.disturbance_values(columns), context.plant.disturbance_values(seen)
         rows = zip(present, *disturbances, upper, strict=True)
         for offset in range(0, len(clock), 32):
             context.progress(f"Running {name}", (first + offset) / len(scenario))

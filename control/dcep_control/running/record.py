@@ -53,6 +53,7 @@ class Record:
             "solver": solver,
             "seed": context.seed,
             "sees_future": controller.sees_future,
+            "price_lag": context.price_lag,
             "rule_based": controller.is_rule_based,
             "optimises_demand": controller.optimises_demand,
             "training": getattr(controller, "training", None),

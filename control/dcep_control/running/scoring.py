@@ -52,6 +52,20 @@ def counted_machines(plant: Plant) -> dict[str, str]:
     }
 
 
+def settlement(run: Record) -> dict[str, float]:
+    """What the settled cost adds to the bill: for heat left in `stores`, and for `unmet` load."""
+    hours, usual = run.scenario.step / 3600, usual_price(run[PRICE])
+    energy, cooling = (float(run[name].sum()) * hours for name in (POWER, COOLING))
+    return {
+        "stores": float(stock_cost(-sum(run.ledger[STORED].values()), energy, cooling, usual)),
+        "unmet": float(np.maximum(run[LOAD] - run[COOLING], 0) @ np.maximum(run[PRICE], usual)) * hours,
+    }
+
+
+def saving(cost: float, yardstick_cost: float) -> float | None:
+    return None if (share := ratio(cost, yardstick_cost)) is None else 1 - share
+
+
 def summarise(run: Record) -> dict[str, Any]:
     """The scores of one run. `saving` needs the baseline's run too: see `with_savings`."""
     hours, power, columns = run.scenario.step / 3600, run[POWER], run.scenario.columns
@@ -60,16 +74,12 @@ def summarise(run: Record) -> dict[str, Any]:
     electricity = itemised.total if itemised else float(power_cost(power, columns).sum()) * hours
     bought = purchases(run.plant, run.outputs.sum(axis=0))
     bill = electricity + sum(purchase["cost"] for purchase in bought.values())
-    usual = usual_price(run[PRICE])
-    settlement = {
-        "stores": float(stock_cost(-sum(run.ledger[STORED].values()), energy, cooling, usual)),
-        "unmet": float(np.maximum(run[LOAD] - run[COOLING], 0) @ np.maximum(run[PRICE], usual)) * hours,
-    }
+    settled = settlement(run)
     created = [*circuit_imbalances(run.plant, run.outputs.sum(axis=0)), *run.ledger[UNEXPLAINED].values()]
     chillers = [name for name, component in run.plant.components.items() if isinstance(component, Chiller)]
     summary: dict[str, Any] = {
         "bill": bill,
-        "settled_cost": bill + sum(settlement.values()),
+        "settled_cost": bill + sum(settled.values()),
         "energy_kWh": energy,
         "peak_kW": float(power.max()),
         "kw_per_ton": ratio(energy * KW_PER_TON, cooling),
@@ -83,6 +93,7 @@ def summarise(run: Record) -> dict[str, Any]:
         "water_m3": water_m3(run),
         "decision_ms": run.decision_ms,
         "events": dict(run.events),
+        "price_lag_s": float(run.provenance.get("price_lag", 0)),
     }
     if run.plant.layout.covered:
         summary["time_outside"] = float(outside(run).mean())
@@ -93,7 +104,7 @@ def summarise(run: Record) -> dict[str, Any]:
         summary["purchases"] = {"electricity": {"cost": electricity, "kWh": energy}, **bought}
     if itemised:
         summary["itemised_bill"] = itemised.to_dict()
-    summary["warnings"] = [*_warnings(run, summary, settlement["stores"]), *(itemised.notes if itemised else ())]
+    summary["warnings"] = [*_warnings(run, summary, settled["stores"]), *(itemised.notes if itemised else ())]
     return summary
 
 
@@ -108,8 +119,7 @@ def with_savings(scores: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str,
     summaries = {name: dict(summary) for name, summary in scores.items()}
     if against := yardstick(summaries):
         for summary in summaries.values():
-            share = ratio(summary["settled_cost"], summaries[against]["settled_cost"])
-            summary["saving"] = None if share is None else 1 - share
+            summary["saving"] = saving(summary["settled_cost"], summaries[against]["settled_cost"])
         if (best := summaries.get("foresight", {}).get("saving")) is not None:
             for summary in summaries.values():
                 summary["share_of_foresight"] = ratio(summary["saving"], best)
@@ -128,7 +138,7 @@ def _max_supply_temp(run: Record, chillers: list[str]) -> float | None:
     return max((float(temps.max()) for temps in supplied if len(temps)), default=None)
 
 
-def _warnings(run: Record, summary: Mapping[str, Any], settlement: float) -> Iterator[str]:
+def _warnings(run: Record, summary: Mapping[str, Any], leftover: float) -> Iterator[str]:
     steps = f"of {len(run.scenario):,} steps"
     if run.scenario.synthetic:
         yield "The scenario is synthetic: its load, weather and prices were generated, not measured."
@@ -150,10 +160,10 @@ def _warnings(run: Record, summary: Mapping[str, Any], settlement: float) -> Ite
         )
     if summary["kw_per_ton"] is None:
         yield "No cooling was delivered, so stored heat has no price in the settled cost."
-    if abs(settlement) > _NOTABLE_SETTLEMENT * abs(summary["bill"]):
+    if abs(leftover) > _NOTABLE_SETTLEMENT * abs(summary["bill"]):
         yield (
             f"Stored cold ends far from where it began, and settling it at the usual price moves the bill by "
-            f"{settlement:+,.2f}. That is an estimate: compare the bills too, or score a longer period."
+            f"{leftover:+,.2f}. That is an estimate: compare the bills too, or score a longer period."
         )
     for store, first, last in zip(run.plant.stores.values(), *run.plant.store_levels(run.states[[0, -1]]), strict=True):
         if store.cold is None and abs(last - first) > _NOTABLE_LEVEL:

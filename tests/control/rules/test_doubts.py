@@ -10,7 +10,8 @@ import dcep
 import dcep.testing
 from dcep.checking import checked_plant
 from dcep.components import CP
-from dcep.report.verdict import answer, doubts
+from dcep.report.doubts import doubts
+from dcep.report.verdict import verdict
 from dcep.score_table import score_rows
 from dcep_assembly.description.plant_file import bundled_plants
 
@@ -92,7 +93,7 @@ def test_shedding_the_load_wins_nothing(plant):
     results = dcep.compare(plant, DAY, ["baseline", Off()])
     assert results.summary["Off"]["saving"] > 0.3
     assert [row[1] for row in score_rows(results.summary)] == ["load", "met", "NOT MET"]
-    assert "baseline had the lowest settled cost of the controllers that meet the load" in answer(results)
+    assert "baseline had the lowest settled cost of the controllers that meet the load" in str(verdict(results))
 
 
 def test_a_setting_that_nothing_takes_is_refused(plant):

@@ -12,7 +12,7 @@ import pytest
 import dcep
 from dcep.sweeps import plan, user_code
 from dcep.sweeps.grid import variants
-from dcep.sweeps.processes import run_job
+from dcep.workers.processes import run_job
 from dcep_control.rules.baseline import Baseline
 from dcep_control.site.tariff import Tariff
 

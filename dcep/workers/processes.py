@@ -17,7 +17,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import IO
 
-from dcep.sweeps.jobs import Job, Outcome
+from dcep.workers.worker import Job, Outcome
 
 Finished = Generator[dict[str, Outcome], None, None]
 POLL_SECONDS = 0.1
@@ -28,7 +28,7 @@ _ENVIRONMENT = dict.fromkeys(_THREADS, "1") | {"PYTHONHASHSEED": "0"}
 _LAST_WORDS = 300  # bytes
 
 _lock = threading.Lock()
-_running: dict[subprocess.Popen[bytes], str] = {}  # the sweep that each serves
+_running: dict[subprocess.Popen[bytes], str] = {}  # the batch that each serves
 _stopped: set[str] = set()
 
 
@@ -39,40 +39,40 @@ def cores() -> int:
 
 def run_locally(jobs: Sequence[Job], workers: int | None) -> Finished:
     """The outcomes of each job as it ends. Closing the generator ends those that still run."""
-    sweep, pool = secrets.token_hex(8), ThreadPoolExecutor(workers or cores())
+    batch, pool = secrets.token_hex(8), ThreadPoolExecutor(workers or cores())
     try:
-        waiting = {pool.submit(run_job, job, sweep) for job in jobs}
+        waiting = {pool.submit(run_job, job, batch) for job in jobs}
         while waiting:
             done, waiting = wait(waiting, POLL_SECONDS, FIRST_COMPLETED)  # without a timeout, Windows ignores Ctrl-C
             yield from (future.result() for future in done)
     finally:
-        stop(sweep)
+        stop(batch)
         pool.shutdown(cancel_futures=True)
 
 
-def stop(sweep: str) -> None:
-    """Ends the processes that this one started for a sweep, and lets it start no more."""
+def stop(batch: str) -> None:
+    """Ends the processes that this one started for a batch of jobs, and lets it start no more."""
     with _lock:
-        _stopped.add(sweep)
-        for process in (process for process, served in _running.items() if served == sweep):
+        _stopped.add(batch)
+        for process in (process for process, served in _running.items() if served == batch):
             process.kill()
 
 
-def run_job(job: Job, sweep: str) -> dict[str, Outcome]:
+def run_job(job: Job, batch: str) -> dict[str, Outcome]:
     """The outcome of each of the job's cases, by key."""
-    command = [sys.executable, "-P", "-m", "dcep.sweeps.worker"]
+    command = [sys.executable, "-P", "-m", "dcep.workers.worker"]
     environment = os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     with tempfile.TemporaryFile() as log:
         with _lock:
-            if sweep in _stopped:
-                return job.failed("The sweep was stopped.")
+            if batch in _stopped:
+                return job.failed("The batch was stopped.")
             try:
                 # In a session of its own, Ctrl-C does not reach it, and so is never mistaken for a failed case.
                 pipe = subprocess.PIPE
                 process = subprocess.Popen(command, -1, None, pipe, pipe, log, env=environment, start_new_session=True)
             except OSError as error:
                 return job.failed(f"No worker process could be started ({error.strerror}). Use fewer --workers.")
-            _running[process] = sweep
+            _running[process] = batch
         answer = b""
         with contextlib.suppress(OSError), process:  # it may die before it has read the job
             assert process.stdin and process.stdout

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dcep.sweeps.user_code import Code
+from dcep.workers.user_code import Code
 
 _PLAIN = (types.NoneType, types.EllipsisType, bool, int, float, complex, str, bytes)
 # What Python keeps in a class for its own use. Some of it changes as the class is used.
