@@ -7,12 +7,10 @@ import numpy as np
 
 from dcep.report.folding import group_names
 from dcep.report.page import figure, label, paragraph, subheading, table
+from dcep.savings.parts import paid_price
 from dcep_assembly.description.faults import listing
 from dcep_assembly.equations.ledger import DELAY, STORED, UNEXPLAINED
-from dcep_assembly.equations.step import POWER
 from dcep_control.running.run import Run
-from dcep_control.site.meter import power_cost
-from dcep_control.site.scenario import PRICE
 from dcep_control.site.tariff_bill import COINCIDENT_DEMAND, ENERGY, EXPORTS, FIXED, FLAT_DEMAND, TIMED_DEMAND, TOP_UP
 
 Amounts = Mapping[str, Mapping[str, float]]  # by controller, then by row
@@ -52,10 +50,7 @@ def costs(run: Run) -> dict[str, float]:
         for what, part in run.summary.get("purchases", {}).items()
         if what != _ELECTRICITY
     }
-    # Where the meter exports, part of a step's power costs less than the price.
-    power = run[POWER]
-    price = np.divide(power_cost(power, run.scenario.columns), power, out=run[PRICE].copy(), where=power != 0)
-    by_component = _priced(run, price)
+    by_component = _priced(run, paid_price(run))
     if "itemised_bill" not in run.summary:
         return by_component | bought
     items = run.summary["itemised_bill"]["items"]
@@ -138,6 +133,7 @@ def _bars(energy: Amounts, money: Amounts, rows: list[str], colours: Mapping[str
             "type": "bar",
             "orientation": "h",
             "name": label(name),
+            "run": number,
             "legendgroup": f"run {number}",
             "showlegend": axis == "x",
             "marker": {"color": colours[name]},
@@ -150,10 +146,10 @@ def _bars(energy: Amounts, money: Amounts, rows: list[str], colours: Mapping[str
         for number, (name, found) in enumerate(amounts.items())
     ]
     layout = {
-        "height": 110 + len(rows) * min(16 + 7 * len(energy), 90),
+        "height": 110 + len(rows) * (22 + 10 * min(len(energy), 2)),
         "legend": {"tracegroupgap": 0, "traceorder": "normal"},
         "xaxis": {"domain": [0, 0.47], "title": {"text": "electricity, kWh"}, "rangemode": "tozero"},
-        "xaxis2": {"domain": [0.53, 1], "title": {"text": "cost, in the prices' currency"}, "rangemode": "tozero"},
+        "xaxis2": {"domain": [0.53, 1], "title": {"text": "cost"}, "rangemode": "tozero"},
         "yaxis": {"type": "category", "autorange": "reversed", "fixedrange": True},
     }
     return figure({"data": traces, "layout": layout})

@@ -78,6 +78,7 @@ def _profiles(
                     "type": "scatter",
                     "mode": "lines+markers",
                     "name": label(f"{name}: {building}, {time}"),
+                    "run": list(runs).index(name),
                     "line": {"color": palette[name]},
                     "x": distance,
                     "y": np.round(pressure, 1).tolist(),

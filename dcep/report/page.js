@@ -1,13 +1,18 @@
-// Draws each figure. A trace with a `series` (see timeline.py) is redrawn at each zoom, in the detail that fits.
+// Shows the chosen controller and yardstick, and draws each figure for them.
+// A trace with a `series` (see timeline.py) is redrawn at each zoom, in the detail that fits.
 "use strict";
 (() => {
   const BUCKETS = 600;
+  const BLANK = 65535;
+  const lists = [...document.querySelectorAll(".chooser select")];
+  const chosen = () => (lists.length ? lists.map((list) => Number(list.value)) : [0]);
 
   function unpack({ codes, ...series }) {
     const bytes = atob(codes);
     const values = new Float64Array(bytes.length / 2);
     for (let row = 0; row < values.length; row++) {
-      values[row] = series.low + series.scale * (bytes.charCodeAt(2 * row) + 256 * bytes.charCodeAt(2 * row + 1));
+      const code = bytes.charCodeAt(2 * row) + 256 * bytes.charCodeAt(2 * row + 1);
+      values[row] = code === BLANK ? NaN : series.low + series.scale * code;
     }
     return { ...series, values };
   }
@@ -20,7 +25,7 @@
       let low = start;
       let high = start;
       for (let row = start + 1; row < Math.min(start + size, end); row++) {
-        if (values[row] < values[low]) low = row;
+        if (values[row] < values[low] || isNaN(values[low])) low = row;
         if (values[row] > values[high]) high = row;
       }
       rows.push(Math.min(low, high), Math.max(low, high));
@@ -46,16 +51,47 @@
     return Date.UTC(year, month - 1, day, hour, minute, second);
   }
 
+  // A map's values, with a row for each hour and a column for each day.
+  function cells(grid) {
+    const { values, days } = unpack(grid);
+    const hours = [...Array(24).keys()];
+    const clock = (hour) => `${String(hour).padStart(2, "0")}:00`;
+    return {
+      z: hours.map((hour) => Array.from(values.subarray(hour * days, (hour + 1) * days))),
+      customdata: hours.map((hour) => Array(days).fill(`${clock(hour)} to ${clock(hour + 1)}`)),
+    };
+  }
+
+  // The traces of the chosen runs, the yardstick's beneath the controller's, and then those that belong to no run.
+  function chart(element) {
+    const sides = element.closest(".sides");
+    const { data, layout } = JSON.parse((sides ?? element).nextElementSibling.textContent);
+    let runs = chosen().reverse();
+    if (sides) {
+      const side = [...sides.children].indexOf(element.parentElement);
+      runs = [chosen()[side]];
+      element.previousElementSibling.textContent = lists[side]?.selectedOptions[0].textContent ?? "";
+    }
+    const shown = [...runs, undefined].flatMap((run) => data.filter((trace) => trace.run === run));
+    return { data: shown.map(({ grid, ...trace }) => (grid ? { ...trace, ...cells(grid) } : trace)), layout };
+  }
+
   async function draw(element) {
-    const { data, layout } = JSON.parse(element.nextElementSibling.textContent);
+    const { data, layout } = chart(element);
     const packed = data.flatMap((trace, index) => (trace.series ? [index] : []));
     const series = packed.map((index) => unpack(data[index].series));
     const inView = (range) => series.map((one) => points(one, range.map(toTime)));
+    const zoomed = packed.length && element.layout?.xaxis.range;
     if (packed.length) {
       inView(layout.xaxis.range).forEach((found, n) => delete Object.assign(data[packed[n]], found).series);
     }
     const modeBarButtons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
     const config = { responsive: true, displaylogo: false, doubleClick: "reset", modeBarButtons };
+    if (innerWidth < 640) {
+      // On a phone, a drag must scroll the page, and every pixel of width counts.
+      Object.assign(layout, { dragmode: false, margin: { ...layout.margin, l: 10, r: 10 } });
+      config.displayModeBar = false;
+    }
     await Plotly.newPlot(element, data, layout, config);
     if (!packed.length) return;
     let shown = String(element.layout.xaxis.range);
@@ -66,7 +102,19 @@
       const found = inView(range);
       Plotly.restyle(element, { x: found.map(({ x }) => x), y: found.map(({ y }) => y) }, packed);
     });
+    if (zoomed && String(zoomed) !== shown) await Plotly.relayout(element, { "xaxis.range": zoomed });
   }
 
+  let before = chosen();
+  function choose({ target }) {
+    // A run is never set against itself: the two swap instead.
+    const side = lists.indexOf(target);
+    if (lists[0].value === lists[1].value) lists[1 - side].value = before[side];
+    before = chosen();
+    for (const pair of document.querySelectorAll(".pair")) pair.hidden = pair.id !== `pair-${before.join("-")}`;
+    document.querySelectorAll(".figure").forEach(draw);
+  }
+
+  lists.forEach((list) => list.addEventListener("change", choose));
   document.querySelectorAll(".figure").forEach(draw);
 })();

@@ -5,12 +5,16 @@ import json
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 # These stay apart under the common kinds of colour blindness.
 _BUILT_IN_COLOURS = {
     "baseline": "#6b7280",
+    "schedule": "#8a6d3b",
+    "guideline36": "#7a5195",
+    "as-run": "#1f2933",
     "tuned": "#e69f00",
     "lspi": "#cc79a7",
     "value": "#009e73",
@@ -18,7 +22,7 @@ _BUILT_IN_COLOURS = {
     "mpc-perfect": "#56b4e9",
     "foresight": "#d55e00",
 }
-_OTHER_COLOURS = ("#5e3c99", "#8c510a", "#a50f3c", "#6b8e00", "#12727a", "#c026d3", "#1e2f97", "#b59b00")
+_OTHER_COLOURS = ("#3b1f7a", "#c2410c", "#a50f3c", "#6b8e00", "#12727a", "#c026d3", "#1e2f97", "#b59b00")
 FONT = "'Segoe UI', Roboto, 'Helvetica Neue', Arial, 'Liberation Sans', sans-serif"
 INK, GRID = "#1f2933", "#e4e7eb"
 _AXIS = {
@@ -39,6 +43,7 @@ _THEME = {
 }
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 _FIGURE = '<div class="figure"'
+_ESCAPED = "\\u003c"
 
 
 def page(title: str, sections: Iterable[str], subtitle: str = "") -> str:
@@ -46,9 +51,7 @@ def page(title: str, sections: Iterable[str], subtitle: str = "") -> str:
     body = "\n".join(sections)
     scripts = ""
     if _FIGURE in body:
-        from plotly.offline import get_plotlyjs
-
-        scripts = "".join(f"<script>{code}</script>\n" for code in (get_plotlyjs(), _asset("page.js")))
+        scripts = "".join(f"<script>{code}</script>\n" for code in (_plotly(), _asset("page.js")))
     return (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
@@ -108,15 +111,20 @@ def warnings_box(lines: Iterable[str], heading: str = "Before you rely on these 
     return f'<aside class="warnings">{subheading(heading)}<ul>{items}</ul></aside>' if items else ""
 
 
-def figure(chart: Any) -> str:
-    """A plotly Figure, or a dict of `data` and `layout`. Pass all users' text in it through `label`."""
-    from plotly.utils import PlotlyJSONEncoder
+def figure(chart: Mapping[str, Any], sides: int = 0) -> str:
+    """A chart of plotly's `data` and `layout`. Pass all users' text in it through `label`.
 
-    spec = dict(chart) if isinstance(chart, Mapping) else chart.to_plotly_json()
-    spec["layout"] = {"height": 380, **spec.get("layout", {}), "template": {"layout": _THEME}}
-    data = json.dumps(spec, cls=PlotlyJSONEncoder, separators=(",", ":")).replace("<", "\\u003c")
-    height = int(spec["layout"]["height"])
-    return f'{_FIGURE} style="height:{height}px"></div><script type="application/json">{data}</script>'
+    A trace with `run`, its controller's place in the results, is drawn only while that is chosen. With `sides`, the
+    chart is drawn for each chosen controller by itself.
+    """
+    layout = {"height": 380, **chart.get("layout", {}), "template": {"layout": _THEME}}
+    data = json.dumps({**chart, "layout": layout}, default=lambda array: array.tolist(), separators=(",", ":"))
+    if "NaN," in data or "NaN]" in data or "Infinity" in data:  # which a browser's JSON does not have
+        data = json.dumps(json.loads(data, parse_constant=lambda _: None), separators=(",", ":"))
+    space = f'{_FIGURE} style="height:{int(layout["height"])}px"></div>'
+    if sides:
+        space = f'<div class="columns sides">{f"<div><h3></h3>{space}</div>" * sides}</div>'
+    return f'{space}<script type="application/json">{data.replace("<", _ESCAPED)}</script>'
 
 
 def label(text: str) -> str:
@@ -137,4 +145,12 @@ def colours(names: Iterable[str]) -> dict[str, str]:
 
 
 def _asset(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+def _plotly() -> str:
+    """The script that plotly ships, without the time that importing its package takes."""
+    spec = find_spec("plotly")
+    if not (spec and spec.origin):
+        raise ModuleNotFoundError("The report needs plotly, which is not installed.")
+    return Path(spec.origin).with_name("package_data").joinpath("plotly.min.js").read_text(encoding="utf-8")

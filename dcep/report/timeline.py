@@ -4,107 +4,85 @@ The page holds every step, packed, and page.js draws only as many points as the 
 """
 
 import base64
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 
 from dcep.report.page import INK, figure, label, paragraph
-from dcep_assembly.equations.step import COOLING, POWER
-from dcep_components.chillers.chiller import Chiller
-from dcep_components.storage.tank import Tank
+from dcep.report.quantities import DRAWN, RUNNING, Drawn, Quantity, demands
 from dcep_control.running.run import Run
 from dcep_control.site.resampling import duration_text
-from dcep_control.site.scenario import LOAD, PRICE, Scenario, iso_stamps
+from dcep_control.site.scenario import PRICE, Scenario, iso_stamps
 
 MOST_VALUES = 2_600_000  # 7 MB of the page
-_LEVELS = 2**16 - 1
-_PANEL, _GAP = 165, 66  # pixels
+_BLANK = 2**16 - 1  # the code for no value
+_LEVELS = _BLANK - 1
+_GAP = 66  # pixels
 
 
-@attrs.frozen
-class _Panel:
-    title: str
-    unit: str
-    values: Callable[[Run], np.ndarray | None]
-    style: str = ",.0f"
-
-
-def _chiller_total(run: Run, variable: str) -> np.ndarray | None:
-    columns = [run[f"{name}.{variable}"] for name, item in run.plant.components.items() if isinstance(item, Chiller)]
-    return np.sum(columns, axis=0) if columns else None
-
-
-def _tank_level(run: Run) -> np.ndarray | None:
-    sizes = {
-        f"{name}.level": tank.size
-        for name, tank in run.plant.components.items()
-        if isinstance(tank, Tank) and f"{name}.level" in run.columns
-    }
-    return 100 * np.average([run[name] for name in sizes], axis=0, weights=list(sizes.values())) if sizes else None
-
-
-_LOAD = _Panel("Load met", "kW of cooling", lambda run: run[COOLING])
-_POWER = _Panel("Power against price", "kW of electricity", lambda run: run[POWER])
-_RUNNING = _Panel("Chillers running", "machines", lambda run: _chiller_total(run, "running"))
-_PANELS = (
-    _LOAD,
-    _POWER,
-    _Panel("Tank level", "% cold water", _tank_level, ".1f"),
-    _Panel("Chiller cooling", "kW of cooling", lambda run: _chiller_total(run, "cooling")),
-    _RUNNING,
-)
-
-
-def timeline(runs: Mapping[str, Run], colours: Mapping[str, str]) -> str:
-    """The figure and its caption. A panel is left out where the plant has no such equipment."""
-    first = next(iter(runs.values()))
-    columns = {panel: {n: v for n, run in runs.items() if (v := panel.values(run)) is not None} for panel in _PANELS}
-    columns = {panel: found for panel, found in columns.items() if found}
-    count = sum(len(values) for found in columns.values() for values in found.values()) + 2 * len(first.scenario)
+def timeline(runs: Mapping[str, Run], drawn: Drawn, colours: Mapping[str, str]) -> str:
+    """The figure of the whole period, and its caption."""
+    scenario = next(iter(runs.values())).scenario
+    count = sum(len(values) for found in drawn.values() for values in found.values()) + 2 * len(scenario)
     stride = -(-count // MOST_VALUES)
-    offset = _usual_offset(first.scenario)
-
-    def trace(name: str, run: Run, values: np.ndarray, number: int, style: str, **looks: Any) -> dict[str, Any]:
-        start = _start(run.scenario, offset)
-        times = {"start": start, "step": 1000 * run.scenario.step * stride, "end": start + _duration(run.scenario)}
-        return {
-            "type": "scatter",
-            "mode": "lines",
-            "name": label(name),
-            "xaxis": f"x{_suffix(number)}",
-            "yaxis": f"y{_suffix(number)}",
-            "yhoverformat": style,
-            "series": times | pack(extremes(values, stride)),
-        } | looks
-
-    traces = []
-    for number, (panel, found) in enumerate(columns.items(), 1):
-        for name, values in found.items():
-            line = {"color": colours[name], "width": 1.3, "shape": "hv"}
-            looks = {"line": line, "legendgroup": f"run {list(runs).index(name)}", "showlegend": number == 1}
-            traces.append(trace(name, runs[name], values, number, panel.style, **looks))
-    dotted = {"color": INK, "width": 1, "dash": "dot", "shape": "hv"}
-    traces.append(trace("load demanded", first, first[LOAD], 1, _LOAD.style, line=dotted))
-    shaded = {"line": {"width": 0, "shape": "hv"}, "fill": "tozeroy", "fillcolor": "rgba(120,130,145,0.2)"}
-    traces.append(trace("price", first, first[PRICE], 2, ".4f", yaxis=f"y{len(columns) + 1}", **shaded))
-
-    layout = _layout(list(columns), first.scenario, offset)
-    if _RUNNING in columns:
-        most = max(values.max() for values in columns[_RUNNING].values())
-        layout[f"yaxis{len(columns)}"]["dtick"] = max(-(-round(most) // 4), 1)
     detail = (
         "Zooming in shows every step."
         if stride == 1
         else f"To keep this file small, it holds the highest and lowest value of every "
-        f"{duration_text(2 * stride * first.scenario.step)}; the CSV files hold every step."
+        f"{duration_text(2 * stride * scenario.step)}; the CSV files hold every step."
     )
-    caption = (
-        "Drag across a panel to zoom them all, and double-click to go back. Click a name to hide it, or double-click "
-        f"it to see it alone. Wide views keep every peak and trough. {detail}"
+    caption = f"Drag across a panel to zoom them all, and double-click to go back. Wide views keep every peak. {detail}"
+    return paragraph(caption, "note") + figure(panels(runs, drawn, colours, dict.fromkeys(runs, slice(None)), stride))
+
+
+def panels(
+    runs: Mapping[str, Run],
+    drawn: Drawn,
+    colours: Mapping[str, str],
+    rows: Mapping[str, slice],
+    stride: int = 1,
+    height: int = 150,
+) -> dict[str, Any]:
+    """A chart of some rows of each run. The load, the price and the limits are those of the first."""
+    first = next(iter(rows))
+    scenarios = {name: runs[name].scenario[own] for name, own in rows.items()}
+    offset, numbers = _usual_offset(scenarios[first]), {quantity: n for n, quantity in enumerate(drawn, 1)}
+
+    def trace(name: str, of: str, values: np.ndarray, quantity: Quantity, **looks: Any) -> dict[str, Any]:
+        scenario = scenarios[of]
+        start = _start(scenario, offset)
+        times = {"start": start, "step": 1000 * scenario.step * stride, "end": start + _duration(scenario)}
+        return {
+            "type": "scatter",
+            "mode": "lines",
+            "name": label(name),
+            "xaxis": f"x{suffix(numbers[quantity])}",
+            "yaxis": f"y{suffix(numbers[quantity])}",
+            "yhoverformat": quantity.style,
+            "series": times | pack(extremes(values[rows[of]], stride)),
+        } | looks
+
+    traces = []
+    for quantity, found in drawn.items():
+        for name in (name for name in found if name in rows):
+            line, number = {"color": colours[name], "width": 1.6, "shape": "hv"}, list(runs).index(name)
+            looks = {"line": line, "run": number, "legendgroup": f"run {number}", "showlegend": quantity == DRAWN}
+            traces.append(trace(name, name, found[name], quantity, **looks))
+    for quantity, (name, values) in demands(runs[first]).items():
+        if quantity in drawn and not np.isnan(values[rows[first]]).all():
+            line = {"color": INK, "width": 1.2, "dash": "dash" if np.isnan(values).any() else "dot", "shape": "hv"}
+            traces.append(trace(name, first, values, quantity, line=line))
+    shaded = {"line": {"width": 0, "shape": "hv"}, "fill": "tozeroy", "fillcolor": "rgba(120,130,145,0.2)"}
+    traces.append(
+        trace("price", first, runs[first][PRICE], DRAWN, yaxis=f"y{len(drawn) + 1}", yhoverformat=".4f", **shaded)
     )
-    return paragraph(caption, "note") + figure({"data": traces, "layout": layout})
+
+    layout = _layout(list(drawn), scenarios[first], offset, height)
+    if RUNNING in drawn:
+        most = max(values.max() for values in drawn[RUNNING].values())
+        layout[f"yaxis{suffix(numbers[RUNNING])}"]["dtick"] = max(-(-round(most) // 4), 1)
+    return {"data": traces, "layout": layout}
 
 
 def extremes(values: np.ndarray, stride: int) -> np.ndarray:
@@ -112,20 +90,23 @@ def extremes(values: np.ndarray, stride: int) -> np.ndarray:
     if stride == 1:
         return values
     blocks = np.pad(values, (0, -len(values) % (2 * stride)), mode="edge").reshape(-1, 2 * stride)
-    kept = np.sort([blocks.argmin(axis=1), blocks.argmax(axis=1)], axis=0).T
+    ends = np.nan_to_num(blocks, nan=np.inf).argmin(axis=1), np.nan_to_num(blocks, nan=-np.inf).argmax(axis=1)
+    kept = np.sort(ends, axis=0).T
     return np.take_along_axis(blocks, kept, axis=1).ravel()
 
 
 def pack(values: np.ndarray) -> dict[str, Any]:
     """Values as `low + scale * code`, with 16-bit codes. The lowest, the highest and small counts stay exact."""
-    low, spread = float(values.min()), float(np.ptp(values))
-    scale = 1.0 if spread == 0 or (spread <= _LEVELS and not (values % 1).any()) else spread / _LEVELS
-    codes = np.rint((values - low) / scale).astype("<u2")
+    is_blank = np.isnan(values)
+    known = values[~is_blank] if not is_blank.all() else np.zeros(1)
+    low, spread = float(known.min()), float(np.ptp(known))
+    scale = 1.0 if spread == 0 or (spread <= _LEVELS and (known == np.rint(known)).all()) else spread / _LEVELS
+    codes = np.where(is_blank, _BLANK, np.rint((values - low) / scale)).astype("<u2")
     return {"low": low, "scale": scale, "codes": base64.b64encode(codes.tobytes()).decode()}
 
 
-def _layout(panels: list[_Panel], scenario: Scenario, offset: int | None) -> dict[str, Any]:
-    height = len(panels) * (_PANEL + _GAP) - _GAP // 2
+def _layout(shown: list[Quantity], scenario: Scenario, offset: int | None, each: int) -> dict[str, Any]:
+    height = len(shown) * (each + _GAP) - _GAP // 2
     start = _start(scenario, offset)
     layout: dict[str, Any] = {
         "height": height + 100,
@@ -134,25 +115,26 @@ def _layout(panels: list[_Panel], scenario: Scenario, offset: int | None) -> dic
         "legend": {"y": 1, "itemsizing": "constant", "tracegroupgap": 0, "traceorder": "normal"},
         "annotations": [],
     }
-    for number, panel in enumerate(panels, 1):
-        suffix, bottom = _suffix(number), (len(panels) - number) * (_PANEL + _GAP) / height
-        top = bottom + _PANEL / height
-        layout[f"xaxis{suffix}"] = {
+    for number, quantity in enumerate(shown, 1):
+        own, bottom = suffix(number), (len(shown) - number) * (each + _GAP) / height
+        top = bottom + each / height
+        layout[f"xaxis{own}"] = {
             "type": "date",
-            "anchor": f"y{suffix}",
+            "anchor": f"y{own}",
             "range": [str(np.datetime64(time, "ms")) for time in (start, start + _duration(scenario))],
             "hoverformat": "%a %-d %b %Y, %H:%M",
             "automargin": False,
-        } | ({"matches": "x"} if suffix else {})
-        axis = {"anchor": f"x{suffix}", "domain": [bottom, top], "fixedrange": True, "rangemode": "tozero"}
-        layout[f"yaxis{suffix}"] = axis | {"title": {"text": panel.unit}, "tickformat": ",~f"}
-        if panel is _POWER:
-            beside = {"overlaying": f"y{suffix}", "side": "right", "showgrid": False, "zeroline": False}
-            layout[f"yaxis{len(panels) + 1}"] = axis | beside | {"title": {"text": "price per kWh"}, "tickmode": "auto"}
+            "tickangle": 0,
+        } | ({"matches": "x"} if own else {})
+        axis = {"anchor": f"x{own}", "domain": [bottom, top], "fixedrange": True, "rangemode": "tozero"}
+        layout[f"yaxis{own}"] = axis | {"title": {"text": quantity.unit}, "tickformat": ",~f"}
+        if quantity == DRAWN:
+            beside = {"overlaying": f"y{own}", "side": "right", "showgrid": False, "zeroline": False}
+            layout[f"yaxis{len(shown) + 1}"] = axis | beside | {"title": {"text": "price per kWh"}, "tickmode": "auto"}
         corner = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
-        layout["annotations"].append(corner | {"text": f"<b>{panel.title}</b>", "showarrow": False})
+        layout["annotations"].append(corner | {"text": f"<b>{label(quantity.title)}</b>", "showarrow": False})
     zone = "local time" if offset is None else f"time, UTC{iso_stamps(scenario.clock[:1], np.array([offset]))[0][-6:]}"
-    layout[f"xaxis{len(panels)}"]["title"] = {"text": zone}
+    layout[f"xaxis{suffix(len(shown))}"]["title"] = {"text": zone}
     return layout
 
 
@@ -174,5 +156,6 @@ def _duration(scenario: Scenario) -> int:
     return round(1000 * scenario.step * len(scenario))
 
 
-def _suffix(number: int) -> str:
+def suffix(number: int) -> str:
+    """How plotly numbers an axis."""
     return str(number) if number > 1 else ""

@@ -59,6 +59,8 @@ def habits(run: Run) -> dict[str, Habit]:
             if steps @ active > _LEAST_SHARE * steps.sum()
         }
         label = f"{subject}.{variable}"
+        if kind == "machines" and span > 1:
+            subject = _counted(run, subject, names)
         found[label] = Habit(kind, label if kind == "other" else subject, item.unit, span, means)
     return found
 
@@ -106,6 +108,16 @@ def _kind(run: Run, name: str) -> str:
     return kind if isinstance(unit, base) else "other"  # type: ignore[arg-type]
 
 
+def _counted(run: Run, subject: str, inputs: list[str]) -> str:
+    """What some `running` inputs count: "chillers" if there are no others, else "machines of big"."""
+    units = run.plant.components
+    for kind, all_of_them, some in ((Chiller, "chillers", "machines"), (Tower, "tower cells", "cells")):
+        if isinstance(units[owner(inputs[0])], kind):
+            is_all = sum(isinstance(unit, kind) for unit in units.values()) == len(inputs)
+            return all_of_them if is_all else f"{some} of {subject}"
+    return f"machines of {subject}"
+
+
 def _cooled_by(run: Run, pump: str) -> list[str]:
     """The chillers whose condensers are on a pump's circuit, if that has a tower."""
     parts, circuit_of = run.plant.components, run.plant.system.network.circuit_of
@@ -132,7 +144,7 @@ def _phrase(habit: Habit, own: float, other: float, rival: str) -> str:
         case "machines" if habit.span == 1:
             return f"runs {name} {own:.0%} of the time, not {other:.0%},"
         case "machines":
-            return f"has {own:.1f} of {name} running, not {other:.1f},"
+            return f"runs {own:.1f} {name}, not {other:.1f},"
         case "condenser" | "pump" | "air" if other > 0.2 * own > 0:
             change = f"{gap / other:.0%} {'faster' if is_more else 'slower'}"
             if habit.kind == "condenser":
