@@ -50,6 +50,7 @@ BUNDLED: dict[str, type[Component]] = {
     "volume": Volume,
     "expansion_vessel": ExpansionVessel,
 }
+PUMPS = Pump, CurvePump, CentrifugalPump  # which share no base class
 
 
 def component_type(name: str) -> type[Component]:

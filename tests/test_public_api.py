@@ -37,7 +37,7 @@ MEMBERS = {
     dcep.Run: "name plant scenario columns summary ledger to_frame violations repairs events repair_causes misses",
     dcep.Results: "__init__ summary save",
     dcep.Controller: "name events train reset decide sees_future optimises_demand other_inputs_from",
-    dcep.Context: "plant tariff forecast seed progress",
+    dcep.Context: "plant tariff forecast seed progress price_lag",
     dcep.Observation: "index time week_seconds load wet_bulb price last_power state state_vector disturbance_vector"
     " columns last_outputs",
     dcep.Component: "declare faults warnings",

@@ -12,7 +12,7 @@ from dcep_control.running.run import Run
 from dcep_control.site.clock import DAY
 from dcep_control.site.scenario import LOAD, PRICE, Scenario
 
-_MAP, _GAP = 170, 70  # pixels
+_MAP, _GAP = 170, 85  # pixels
 _STORE_COLOURS = [[0, "#f3f7fb"], [0.5, "#6baed6"], [1, "#08306b"]]
 _CHILLER_COLOURS = [[0, "#fdf6ec"], [0.5, "#f6a35b"], [1, "#7f2704"]]
 
@@ -62,7 +62,7 @@ def day_map(runs: Mapping[str, Run], drawn: Drawn) -> str:
     if not shown:
         return ""
     height = len(shown) * (_MAP + _GAP) - _GAP // 2
-    layout: dict[str, Any] = {"height": height + 50, "margin": {"l": 55, "r": 10, "t": 5, "b": 45}, "annotations": []}
+    layout: dict[str, Any] = {"height": height + 50, "margin": {"l": 55, "r": 10, "t": 0, "b": 45}, "annotations": []}
     traces, longest = [], 0
     for number, (quantity, found) in enumerate(shown.items(), 1):
         bottom = (len(shown) - number) * (_MAP + _GAP) / height

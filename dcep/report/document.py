@@ -1,6 +1,6 @@
 """The report of a simulation or a comparison."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -22,6 +22,18 @@ from dcep.score_table import meets_load, part_rows, score_rows, warning_lines
 from dcep_control.running.run import Run
 from dcep_control.site.resampling import duration_text
 
+_CONTROLLERS = {
+    "baseline": "charges its stores while the price is below its recent average",
+    "schedule": "runs stores by the clock and chillers on load, at fixed setpoints, as most plants do",
+    "guideline36": "follows ASHRAE Guideline 36, with stores by the clock",
+    "tuned": "is the baseline's rules, with constants fitted to past data",
+    "lspi": "is a policy learnt from past data by reinforcement learning",
+    "value": "learns from past data what stored cold is worth",
+    "mpc": "plans ahead from a model of the plant and forecasts",
+    "mpc-perfect": "is mpc with perfect forecasts",
+    "foresight": "plans the whole period, knowing the future",
+    "as-run": "is the model under the commands in the plant's own log",
+}
 _MEANINGS = {
     "settled cost": "The settled cost is the bill, corrected for any change in stored cold and for unmet load.",
     "saving": "The saving compares it with that of {results.yardstick}.",
@@ -74,6 +86,8 @@ def render(results: Comparison) -> str:
 def _opening(found: Verdict) -> str:
     basis = paragraph(f"{found.basis} Money is in the currency of the prices.".strip(), "basis")
     details = "".join(map(paragraph, found.details))
+    if found.against:
+        details += paragraph(f"{_introduced([found.controller, found.against])} {_MEANINGS['settled cost']}", "note")
     return f'<div class="verdict">{paragraph(found.headline, "headline")}{basis}{details}</div>'
 
 
@@ -81,7 +95,12 @@ def _scores(results: Comparison, palette: Mapping[str, str]) -> str:
     rows, parts = score_rows(results.summary), part_rows(results.summary)
     meanings = " ".join(dict.fromkeys(_MEANINGS[heading] for heading in rows[0] if heading in _MEANINGS))
     text = table(rows, swatches=palette) + paragraph(meanings.format(results=results), "note")
-    return text + (table(parts, swatches=palette) if parts else "")
+    text += table(parts, swatches=palette) if parts else ""
+    return text + paragraph(_introduced(results), "note")
+
+
+def _introduced(names: Iterable[str]) -> str:
+    return " ".join(f"“{name}” {_CONTROLLERS[name]}." for name in names if name in _CONTROLLERS)
 
 
 def _perturbed(results: Comparison, palette: Mapping[str, str]) -> str:

@@ -10,12 +10,11 @@ from dcep.report.page import FONT, INK
 from dcep.report.placement import SLOT, Band, Point, place
 from dcep_assembly.plant import Plant
 from dcep_components.base.water import DENSITY
+from dcep_components.catalogue import PUMPS
 from dcep_components.chillers.chiller import Chiller
 from dcep_components.distribution.bypass import Bypass
 from dcep_components.distribution.coil import Coil
-from dcep_components.distribution.curve_pump import CurvePump
 from dcep_components.distribution.pipe import Pipe
-from dcep_components.distribution.pump import Pump
 from dcep_components.distribution.valve import Valve
 from dcep_components.storage.tank import Tank
 from dcep_components.towers.tower import Tower
@@ -23,7 +22,7 @@ from dcep_components.towers.tower import Tower
 # Dashes keep the circuits apart on paper too.
 _PIPES = {CHILLED: ("#1668b8", "none"), CONDENSER: ("#c8551b", "9 3"), OTHER: ("#5f6b76", "3 3")}
 _ICONS: dict[type | tuple[type, ...], str] = {  # for water that flows to the right
-    (Pump, CurvePump): '<circle r="14"/><path d="M-6-9L12 0L-6 9Z" fill="currentColor" stroke="none"/>',
+    PUMPS: '<circle r="14"/><path d="M-6-9L12 0L-6 9Z" fill="currentColor" stroke="none"/>',
     Tank: '<path d="M-16-17v30a16 5 0 0 0 32 0v-30"/><ellipse cy="-17" rx="16" ry="5"/>'
     '<path d="M-16-1a16 5 0 0 0 32 0v14a16 5 0 0 1-32 0Z" fill="currentColor" fill-opacity=".25"/>',
     Coil: '<path d="M-17 17v-39h20v13h14v26Z"/><path d="M-12-15h10m-10 8h10m-10 8h10m-10 8h10m9-8h6m-6 8h6"/>',
@@ -103,7 +102,7 @@ def _symbol(side: Side, point: Point, band: Band, leftwards: bool) -> str:
     if kinds is None or unit.is_link:
         stream = " / ".join(dict.fromkeys(re.sub("_(in|out)(let)?$", "", port) for port in side.ports))
         return _card(unit, point, y, f"{stream} side" if unit.is_link else "")
-    mirror = " scale(-1 1)" if leftwards and isinstance(unit.component, Pump | CurvePump) else ""
+    mirror = " scale(-1 1)" if leftwards and isinstance(unit.component, PUMPS) else ""
     icon = (
         f'<g transform="translate({x:g} {y:g}){mirror}" color="{_PIPES[band.circuit.purpose][0]}" fill="#fff" '
         f'stroke="currentColor" stroke-width="1.6" stroke-linejoin="round">{_ICONS[kinds]}</g>'

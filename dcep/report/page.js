@@ -73,6 +73,10 @@
       element.previousElementSibling.textContent = lists[side]?.selectedOptions[0].textContent ?? "";
     }
     const shown = [...runs, undefined].flatMap((run) => data.filter((trace) => trace.run === run));
+    // The yardstick's line is broad and pale, so that it shows where the controller's covers it.
+    for (const trace of shown.filter((trace) => trace.series && runs.length > 1 && trace.run === runs[0])) {
+      Object.assign(trace, { opacity: 0.55, line: { ...trace.line, width: 3 } });
+    }
     return { data: shown.map(({ grid, ...trace }) => (grid ? { ...trace, ...cells(grid) } : trace)), layout };
   }
 
@@ -90,8 +94,8 @@
     if (innerWidth < 640) {
       // On a phone, a drag must scroll the page, and every pixel of width counts.
       Object.assign(layout, { dragmode: false, margin: { ...layout.margin, l: 10, r: 10 } });
-      config.displayModeBar = false;
     }
+    if (innerWidth < 640 || !packed.length) config.displayModeBar = false;
     await Plotly.newPlot(element, data, layout, config);
     if (!packed.length) return;
     let shown = String(element.layout.xaxis.range);

@@ -52,7 +52,7 @@ def verdict(results: Comparison) -> Verdict:
     among = f" of the controllers that {' and '.join(kinds)}" if kinds else ""
     lowest = f"Over {period(run)}, {name} had the lowest settled cost{among}: {own['settled_cost']:,.2f}."
     beaten = [other for other in yardsticks if scores[other]["settled_cost"] > own["settled_cost"]]
-    gains = " and ".join(f"{gain(results, name, other)} against {title(results, other)}" for other in beaten)
+    gains = " and ".join(f"{gain(results, name, other)} against {other}" for other in beaten)
     details = [f"{lowest}{f' That saves {gains}.' * bool(gains)} {service}"]
     if not serving:
         return Verdict(name, None, "No controller met the load, so no saving can be claimed.", "", details)
@@ -63,6 +63,8 @@ def verdict(results: Comparison) -> Verdict:
     against = beaten[0]
     saved, scale = scores[against]["settled_cost"] - own["settled_cost"], yearly_scale(run)
     amount = f"about {rounded(saved * scale)} a year" if scale else f"{saved:,.2f} over {period(run)}"
+    if (share := saving(own["settled_cost"], scores[against]["settled_cost"])) is not None:
+        amount += f", or {share:.1%},"
     details += filter(None, [_sources(results, name, against), spread(results, name, against)])
     if not meets_load(scores[against]):
         details.append(f"{against} did not meet the load, and the saving counts its charge for that.")

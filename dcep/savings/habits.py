@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import attrs
 import numpy as np
 
-from dcep.savings.parts import PUMPS
 from dcep_assembly.description.faults import owner
 from dcep_assembly.equations.step import POWER
 from dcep_components.base.water import NO_FLOW
+from dcep_components.catalogue import PUMPS
 from dcep_components.chillers.chiller import Chiller
 from dcep_components.storage.tank import Tank
 from dcep_components.towers.tower import Tower

@@ -4,24 +4,21 @@ Each kind of equipment is credited with the kWh that it saved, at the mean price
 is left of the saving in energy charges comes from buying at other times.
 """
 
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from dcep_assembly.equations.step import POWER
+from dcep_components.catalogue import PUMPS
 from dcep_components.chillers.air_cooled_chiller import AirCooledChiller
 from dcep_components.chillers.chiller import Chiller
-from dcep_components.distribution.centrifugal_pump import CentrifugalPump
-from dcep_components.distribution.curve_pump import CurvePump
-from dcep_components.distribution.pump import Pump
 from dcep_components.towers.tower import Tower
 from dcep_control.running.run import Run
 from dcep_control.site.columns import PRICE
 from dcep_control.site.meter import power_cost
 from dcep_control.site.tariff_bill import COINCIDENT_DEMAND, FLAT_DEMAND, TIMED_DEMAND
 
-PUMPS = Pump, CurvePump, CentrifugalPump
 PARTS = {
     "timing": "moving cooling in time",
     "chillers": "chillers",
@@ -34,7 +31,7 @@ PARTS = {
     "settlement": "settlement",
 }
 OCCASIONAL = ("other_equipment", "other_charges", "purchases")  # left out where they are nothing
-_KINDS = {"chillers": Chiller, "pumps": PUMPS, "fans": Tower}
+_KINDS: dict[str, Any] = {"chillers": Chiller, "pumps": PUMPS, "fans": Tower}
 _ROUNDING = 1e-11
 
 
@@ -98,7 +95,7 @@ def _power_by_kind(run: Run) -> dict[str, np.ndarray]:
     plant = run.plant
     kinds = {kind: np.zeros(len(run.scenario)) for kind in (*_KINDS, "timing")}
     for name, unit in plant.components.items():
-        kind = next((kind for kind, classes in _KINDS.items() if isinstance(unit, classes)), None)  # type: ignore[arg-type]
+        kind = next((kind for kind, classes in _KINDS.items() if isinstance(unit, classes)), None)
         if f"{name}.power" in plant.outputs and (kind or name in plant.stores):
             fans = run[f"{name}.fan_power"] if isinstance(unit, AirCooledChiller) else 0.0
             kinds[kind or "timing"] += run[f"{name}.power"] - fans  # all that a store draws is for moving energy

@@ -12,9 +12,8 @@ from dcep_assembly.equations.loads import stand_ins
 from dcep_assembly.equations.step import COOLING, POWER
 from dcep_assembly.plant import Plant
 from dcep_components.base.units import KW_PER_TON
+from dcep_components.catalogue import PUMPS
 from dcep_components.chillers.chiller import Chiller
-from dcep_components.distribution.curve_pump import CurvePump
-from dcep_components.distribution.pump import Pump
 from dcep_components.towers.tower import Tower
 from dcep_control.running.coverage import coverage_warnings, outside
 from dcep_control.running.record import Record
@@ -24,7 +23,7 @@ from dcep_control.site.columns import LOAD, PRICE
 from dcep_control.site.meter import power_cost
 
 _NOTABLE_UNMET, _NOTABLE_IMBALANCE, _NOTABLE_SETTLEMENT = 1e-4, 5e-3, 0.03
-_NOTABLE_LEVEL = 0.05
+_NOTABLE_LEVEL, _MOST_NOTICES = 0.05, 5
 
 
 def ratio(numerator: float, denominator: float) -> float | None:
@@ -47,7 +46,7 @@ def counted_machines(plant: Plant) -> dict[str, str]:
     return {
         name: running
         for name, running in plant.machines.items()
-        if not isinstance(plant.components[name], Tower | Pump | CurvePump)
+        if not isinstance(plant.components[name], (Tower, *PUMPS))
         and (running.endswith(".running") or any(term == "electricity" for term, _, _ in models[name].ledger))
     }
 
@@ -178,11 +177,23 @@ def _warnings(run: Record, summary: Mapping[str, Any], leftover: float) -> Itera
     if run.repairs:
         causes = f" They broke {_tally(run.repair_causes)}." if run.repair_causes else ""
         yield f"Commands were repaired in {len(run.repairs):,} {steps}: {_tally(run.repairs)}.{causes}"
-    for name, message in run.plant.system.gather("notices").items():
-        if count := int(np.count_nonzero(run[name])):
-            yield f"{owner(name)}: {message} in {count:,} {steps}."
+    yield from _notices(run, steps)
     for event, count in run.events.items():
         yield f"It {event} in {count:,} {steps}."
+
+
+def _notices(run: Record, steps: str) -> Iterator[str]:
+    """A line for each component's notice, but one line for a notice that many components raise."""
+    raised: dict[str, Counter[str]] = {}
+    for name, message in run.plant.system.gather("notices").items():
+        if count := int(np.count_nonzero(run[name])):
+            raised.setdefault(message, Counter())[owner(name)] = count
+    for message, counts in raised.items():
+        if len(counts) <= _MOST_NOTICES:
+            yield from (f"{name}: {message} in {count:,} {steps}." for name, count in counts.items())
+        else:
+            worst = listing([f"{name} ({count:,})" for name, count in counts.most_common()])
+            yield f"For each of {len(counts):,} components, {message} in some {steps}: {worst}."
 
 
 def _tally(found: Mapping[int, list[str]]) -> str:

@@ -13,6 +13,8 @@ import pytest
 
 import dcep
 from dcep.report import render
+from dcep.report.pairs import first_pair
+from dcep.report.verdict import verdict
 from dcep_control.site.tariff import Tariff
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -21,7 +23,8 @@ FLAGS = (
     "--disable-component-update --disable-sync --remote-debugging-pipe --window-size=1200,900"
 )
 BUILT_IN = ("baseline", "tuned", "lspi", "value", "mpc", "mpc-perfect", "foresight")
-TIMELINE = "document.querySelector('.figure')"
+SECTION = "[...document.querySelectorAll('section')].find(part => part.firstChild.textContent == '{}')".format
+TIMELINE = f"{SECTION('The whole period')}.querySelector('.figure')"
 SETTLE = "new Promise(done => requestAnimationFrame(() => setTimeout(done, 50)))"
 
 pytestmark = pytest.mark.skipif(
@@ -83,6 +86,13 @@ class Browser:
         logged = self.seen("Runtime.exceptionThrown", "Runtime.consoleAPICalled", "Log.entryAdded")
         return logged + [url for url in addresses if url != self.address and not url.startswith("data:")]
 
+    def choose(self, role, name):
+        self.evaluate(
+            f"(list => {{ list.selectedIndex = [...list.options].findIndex(one => one.text == {json.dumps(name)}); "
+            f"list.dispatchEvent(new Event('change')) }})(document.getElementById('{role}'))"
+        )
+        self.evaluate(SETTLE)
+
     def mouse(self, kind, x, y, clicks=1):
         self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x, y=y, button="left", clickCount=clicks)
 
@@ -130,8 +140,10 @@ def test_a_year_of_seven_controllers_is_small_keeps_its_peaks_and_zooms_to_every
     browser.open(tmp_path / "year.html", render(results))
     assert (tmp_path / "year.html").stat().st_size < 15e6
     assert browser.evaluate(f"Math.max(...{TIMELINE}.data.map(trace => trace.y.length))") < 1500
-    power = f"{TIMELINE}.data.filter(trace => trace.yaxis == 'y2').map(({{x, y}}) => [x, y])"
-    for run, (times, values) in zip(results.values(), browser.evaluate(power), strict=True):
+    power = f"{TIMELINE}.data.filter(trace => trace.yaxis == 'y').map(({{x, y}}) => [x, y])"
+    browser.choose("controller", "foresight")
+    browser.choose("yardstick", "baseline")
+    for run, (times, values) in zip((results["baseline"], results["foresight"]), browser.evaluate(power), strict=True):
         assert (min(values), max(values)) == pytest.approx((run["power"].min(), run["power"].max()))
         assert times[np.argmax(values)] == str(run.scenario.clock[run["power"].argmax()])
 
@@ -140,7 +152,7 @@ def test_a_year_of_seven_controllers_is_small_keeps_its_peaks_and_zooms_to_every
     drawn, run = dict(zip(*browser.evaluate(power)[0], strict=True)), results["baseline"]
     rows = slice(181 * 144, 182 * 144)
     assert [drawn[str(time)] for time in run.scenario.clock[rows]] == pytest.approx(run["power"][rows], abs=0.05)
-    assert browser.evaluate(f"{TIMELINE}.layout.yaxis2.range[1]") < 1000  # the peak is out of view
+    assert browser.evaluate(f"{TIMELINE}.layout.yaxis.range[1]") < 1000  # the peak is out of view
     assert browser.complaints() == []
 
 
@@ -149,7 +161,7 @@ def test_dragging_across_one_panel_zooms_all_and_a_double_click_goes_back(browse
     ranges = f"['', 2, 3, 4, 5].map(number => {TIMELINE}.layout['xaxis' + number].range.join())"
     (whole,) = set(browser.evaluate(ranges))
     browser.evaluate(f"{TIMELINE}.scrollIntoView()")
-    box = browser.evaluate("document.querySelector('.x2y2 .nsewdrag').getBoundingClientRect().toJSON()")
+    box = browser.evaluate(f"{TIMELINE}.querySelector('.x2y2 .nsewdrag').getBoundingClientRect().toJSON()")
     x, y = box["x"] + 300, box["y"] + 50
     for kind, across in (("Pressed", 0), ("Moved", 100), ("Moved", 200), ("Released", 200)):
         browser.mouse(kind, x + across, y)
@@ -165,19 +177,70 @@ def test_dragging_across_one_panel_zooms_all_and_a_double_click_goes_back(browse
     assert browser.complaints() == []
 
 
+@pytest.fixture(scope="module")
+def three():
+    return dcep.compare("paper", dcep.synthetic_scenario(2), "baseline,schedule,guideline36")
+
+
+def test_the_whole_page_follows_the_chosen_pair_and_keeps_its_zoom(browser, three, tmp_path):
+    browser.open(tmp_path / "pair.html", render(three))
+    of_runs = "new Set(figure.data.filter(trace => 'run' in trace).map(trace => trace.name))"
+    names = f"[...document.querySelectorAll('.figure')].map(figure => [...{of_runs}])"
+    visible = "[...document.querySelectorAll('.pair')].filter(pair => pair.offsetHeight).map(pair => pair.innerText)"
+
+    def check(name, against):
+        both = [against, name]
+        assert browser.evaluate(names) == [both, [name], [against], both, both]  # day, maps, period, bars
+        (text,) = browser.evaluate(visible)
+        gap = three.summary[name]["settled_cost"] - three.summary[against]["settled_cost"]
+        assert f"{name} costs {abs(gap):,.2f}" in text and f"{'more' if gap > 0 else 'less'} than {against}" in text
+        level = browser.evaluate("document.querySelector('.sides .figure').data[0].z")
+        assert level[15][1] == pytest.approx(100 * three[name]["tank.level"][234:240].mean(), abs=0.01)
+
+    name, against = first_pair(three, verdict(three))
+    check(name, against)
+    zoom = ["2024-07-01 06:00", "2024-07-01 18:00"]
+    browser.evaluate(f"Plotly.relayout({TIMELINE}, {{'xaxis.range': {zoom}}}).then(() => 0)")
+    browser.choose("controller", against)  # so the two swap
+    check(against, name)
+    (third,) = set(three) - {name, against}
+    browser.choose("yardstick", third)
+    check(against, third)
+    assert browser.evaluate(f"{TIMELINE}.layout.xaxis.range") == zoom
+    assert browser.complaints() == []
+
+
+@pytest.mark.parametrize(("width", "height"), [(1280, 720), (360, 740)], ids=["laptop", "phone"])
+def test_the_verdict_is_on_the_first_screen_and_nothing_sticks_out(browser, three, tmp_path, width, height):
+    browser.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
+    try:
+        browser.open(tmp_path / f"{width}.html", render(three))
+        assert browser.evaluate("document.querySelector('.basis').getBoundingClientRect().bottom") < height
+        assert browser.evaluate("document.documentElement.scrollWidth - document.documentElement.clientWidth") == 0
+        assert browser.evaluate(f"{TIMELINE}._fullLayout._size.w") > 0.5 * width
+        assert bool(browser.evaluate(f"{TIMELINE}._fullLayout.dragmode")) == (width > 640)  # a thumb must scroll
+        browser.evaluate(f"{TIMELINE}.scrollIntoView()")
+        assert browser.evaluate("document.querySelector('.chooser').getBoundingClientRect().top") == 0
+        assert browser.complaints() == []
+    finally:
+        browser.call("Emulation.clearDeviceMetricsOverride")
+
+
 def test_names_stay_text_in_the_page_and_its_figures(browser, day, tmp_path):
     odd = '</script><!--<script><b>&amp; "%{y}" $x$ <a href="#">a</a><img src=x>'
     plant = dcep.Plant(day.plant.components, day.plant.layout.connections, name=f"plant {odd}", outlets="delay")
     scenario = attrs.evolve(day.scenario, name=f"scenario {odd}", notes=(f"remark {odd}",))
     tariff = Tariff(f"tariff {odd}", fixed_monthly=10.0)
     run = attrs.evolve(day, name=odd, plant=plant, scenario=scenario, tariff=tariff, learning_curve=(1.0, 0.9))
-    browser.open(tmp_path / "names.html", render(dcep.Results([run], [f"note {odd}"])))
+    browser.open(tmp_path / "names.html", render(dcep.Results([run, day], [f"note {odd}"])))
     text = browser.evaluate("document.body.innerText")
     assert [kind for kind in ("plant", "scenario", "remark", "tariff", "note") if f"{kind} {odd}" not in text] == []
     legends = browser.evaluate("[...document.querySelectorAll('.legendtext')].map(entry => entry.textContent)")
     assert legends.count(odd) == 3
+    assert odd in browser.evaluate("[...document.querySelectorAll('.sides h3')].map(entry => entry.textContent)")
+    assert odd in browser.evaluate("[...document.querySelectorAll('option')].map(entry => entry.textContent)")
     browser.evaluate(f"Plotly.Fx.hover({TIMELINE}, {{xval: Date.UTC(2023, 0, 1, 12)}}, 'xy')")
-    assert odd in browser.evaluate("document.querySelector('.hoverlayer').textContent")
+    assert odd in browser.evaluate(f"{TIMELINE}.querySelector('.hoverlayer').textContent")
     assert browser.evaluate("document.querySelectorAll('main b, main img, .cartesianlayer a, .legend a').length") == 0
     assert browser.complaints() == []
 
