@@ -1,5 +1,7 @@
 """How circuits with pressures behave: sharing, control, starving, reversal and convergence."""
 
+import re
+
 import attrs
 import casadi as ca
 import epanet
@@ -96,7 +98,7 @@ def test_a_run_names_the_starved_buildings(ring):
     scenario = dcep.synthetic_scenario(1, peak_kW=5000)
     weak = ring.replace({"network_pump.heads": [230, 220, 185, 145]})
     summary = dcep.simulate(weak, scenario).summary
-    starved = {line.partition(":")[0] for line in summary["warnings"] if "starved" in line}
+    starved = re.findall(r"building_\d+", " ".join(line for line in summary["warnings"] if "starved" in line))
     assert "building_7" in starved
     assert "building_1" not in starved
     assert summary["unmet_fraction"] > 1e-3
