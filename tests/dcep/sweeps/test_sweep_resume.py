@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import dcep
-from dcep.sweeps import plan, user_code
+from dcep.sweeps import plan
 from dcep.sweeps.grid import variants
+from dcep.workers import user_code
 from dcep.workers.processes import run_job
 from dcep_control.rules.baseline import Baseline
 from dcep_control.site.tariff import Tariff
