@@ -22,6 +22,7 @@ from dcep_components.base.water import CP
 _NOTABLE = 0.05  # of a balance, or of a change in one: what commissioning allows a plant's heat balance
 _NOTABLE_IN_FIT = 0.08  # a fitted curve errs by itself as the weather moves
 _CLEAR = 5.0  # a change is this many times the scatter of the days around it
+_QUIET = 0.4  # of the spread of a failed check: one that varies more could hide the same fault
 _FEWEST_DAYS, _FEWEST_ROWS = 6, 6  # for a trend, and in a day
 
 
@@ -33,6 +34,7 @@ class _Check:
     ratio: np.ndarray  # the one over the other; NaN where they cannot be compared
     sensors: frozenset[str]
     is_balance: bool = True  # if not, it is a fitted model, whose level says nothing
+    faint: frozenset[str] = frozenset()  # the sensors that are too small a part of it to be cleared by it
 
 
 def sensor_faults(readings: Readings, fits: Mapping[str, Sequence[Fit]]) -> list[str]:
@@ -47,7 +49,8 @@ def sensor_faults(readings: Readings, fits: Mapping[str, Sequence[Fit]]) -> list
         offset = float(np.nanmedian(check.ratio)) - 1 if np.isfinite(check.ratio).sum() >= 30 else 0.0
         if change:
             # A balance whose one side is computed from the other can never fail, and clears nothing.
-            cleared = set().union(*(other.sensors for other in steady if np.nanstd(other.ratio) > 0.005))
+            quiet = [o for o in steady if np.nanstd(o.ratio) > 0.005 and _spread(o) < _QUIET * _spread(check)]
+            cleared = set().union(*(other.sensors - other.faint for other in quiet))
             suspects = ", ".join(sorted(check.sensors - cleared or check.sensors))
             remedy = f"Check {suspects}" + ("." if check.is_balance else "; or the machine or its use has changed.")
             faults.append(f"{check.reading} {change} against {check.against}. {remedy}")
@@ -94,7 +97,8 @@ def _balances(readings: Readings) -> Iterator[_Check]:
         ratio = np.where(is_on(parts), plant / parts, np.nan)
         if len(metered) == len(drawing) or np.nanmedian(np.append(ratio, 1)) < 1:  # unmetered parts explain an excess
             sensors = _headers(whole.sources["power"], *(unit.log.sources["power"] for unit in metered))
-            yield _Check(whole.sources["power"], "the sum of the components' meters", clock, ratio, sensors)
+            total_meter, against = whole.sources["power"], "the sum of the components' meters"
+            yield _Check(total_meter, against, clock, ratio, sensors, faint=sensors - _headers(total_meter))
 
 
 def _condenser_balances(readings: Readings) -> Iterator[_Check]:
@@ -110,7 +114,8 @@ def _condenser_balances(readings: Readings) -> Iterator[_Check]:
         ratio = np.where(is_on(power) & is_on(flow), heat / (CP * flow * (warm - cold)), np.nan)
         if _headers(source):  # a flow that comes from this very balance cannot disagree with it
             reading = f"The cooling plus the power of {unit.name}"
-            yield _Check(reading, "the heat that its condenser water takes", whole.clock, ratio, sensors)
+            against, faint = "the heat that its condenser water takes", _headers(log.sources["power"])
+            yield _Check(reading, against, whole.clock, ratio, sensors, faint=faint)
 
 
 def _models(fits: Mapping[str, Sequence[Fit]]) -> Iterator[_Check]:
@@ -121,12 +126,20 @@ def _models(fits: Mapping[str, Sequence[Fit]]) -> Iterator[_Check]:
             yield _Check(reading, "its fitted model", fit.times, ratio, _headers(*fit.columns.values()), False)
 
 
-def _change(check: _Check) -> str | None:
-    """How a check moves from day to day; empty if it does not, and None if the log is too short to tell."""
+def _daily(check: _Check) -> pd.Series:
     rows = pd.Series(check.ratio, check.times.astype("datetime64[D]"))
     by_day = rows[np.isfinite(check.ratio)].groupby(level=0)
     daily = by_day.median()[by_day.size() >= _FEWEST_ROWS]
-    daily = daily[daily > 0]
+    return daily[daily > 0]
+
+
+def _spread(check: _Check) -> float:
+    return float(np.log(_daily(check)).std())
+
+
+def _change(check: _Check) -> str | None:
+    """How a check moves from day to day; empty if it does not, and None if the log is too short to tell."""
+    daily = _daily(check)
     if len(daily) < _FEWEST_DAYS:
         return None
     values, dates = np.log(daily.to_numpy()), daily.index.to_numpy().astype("datetime64[D]")

@@ -284,6 +284,17 @@ def test_faulty_sensors_are_found(run, sensors, written, column, factor, fault):
     assert pd.Series(faults).str.contains(fault).tolist() == [True]
 
 
+@pytest.mark.parametrize(("column", "noise"), [("Tons", 0.15), ("Chiller kW", 0.0)])
+def test_a_balance_that_could_not_show_a_fault_clears_no_sensor(run, sensors, written, column, noise):
+    by_day = np.repeat(1 + noise * (-1) ** np.arange(DAYS), 48)
+    changed = {column: sensors[column] * np.where(np.arange(ROWS) < 240, 1, 1.2)}
+    table = read_table(
+        written(sensors.assign(**changed, **{"Cond Water Flow (gpm)": sensors["Cond Water Flow (gpm)"] * by_day}))
+    )
+    (jump,) = (fault for fault in sensor_faults(Readings.of(run.plant, read_times(table)), {}) if "jumps" in fault)
+    assert f"'{column}'" in jump.partition("Check")[2]
+
+
 def test_a_failed_wet_bulb_is_replaced_by_what_the_towers_show(run, sensors, written):
     broken = sensors.copy()
     broken.loc[300:, "Wet Bulb"], broken.loc[50, "Wet Bulb"] = 70.0, 32.0
