@@ -154,11 +154,12 @@ def _model(network: Network, link: Link) -> Declaration:
 
 def guard_starved_flows(network: Network, flows: Flows, blocks: Sequence[Block], starvation: Sequence[Expr]) -> None:
     """Inputs are admitted on the flows that valves ask for. Where they get less, each requirement is an alarm."""
-    moved = set(names_in(starvation))
+    moved, reached = set(names_in(starvation)), set[Block]()
     for block in blocks:
         names = [symbol.name() for symbol in block.unknowns]
-        if any(symbol.name() in moved for before in block.upstream for symbol in before.unknowns):
+        if not (moved.isdisjoint(names) and reached.isdisjoint(block.upstream)):
             moved.update(names)
+            reached.add(block)
     is_starved = reduce(ca.fmin, starvation) < 1
     requirements: Mapping[str, Expr] = {k: v for m in network.declarations.values() for k, v in m.requirements.items()}
     for name, excess in {**requirements, **flows.requirements}.items():
