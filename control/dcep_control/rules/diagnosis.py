@@ -12,7 +12,6 @@ from dcep_assembly.equations.step import INPUT_TOLERANCE
 from dcep_assembly.plant import Plant
 from dcep_components.chillers.chiller import installed_capacity
 from dcep_components.storage.tank import Tank
-from dcep_control.rules.margins import operator
 from dcep_control.rules.operation import Rules
 from dcep_control.rules.roles import UnsuitablePlantError
 from dcep_control.running.repair import Repair
@@ -44,7 +43,7 @@ class _Trial:
 
     def __init__(self, plant: Plant) -> None:
         self.plant, self.rules = plant, Rules(plant)
-        self.roles, self._operate = self.rules.roles, operator(self.rules)
+        self.roles, self._operate = self.rules.roles, self.rules.operator()
         self.state = np.array(list(plant.initial_state().values()))
         self.tanks = {name: unit for name, unit in plant.components.items() if isinstance(unit, Tank)}
 

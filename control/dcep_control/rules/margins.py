@@ -61,10 +61,3 @@ def judge(rules: Rules, stepped: Plant) -> Kernel:
     verdict = ca.vertcat(output[POWER], rules.load - output[COOLING], output[VIOLATION], warmth)
     arguments = [rules.state, rules.disturbance, plant.system.symbols[1], outputs, rules.knobs]
     return Kernel(ca.Function("judge", arguments, [verdict]))
-
-
-def operator(rules: Rules) -> Kernel:
-    """(state, disturbance, chillers running, tank flow, duty, knobs) -> inputs."""
-    running, tank_flow, duty = ca.SX.sym("running", len(rules.roles.chillers)), ca.SX.sym("flow"), ca.SX.sym("duty")
-    inputs = rules.operate(dict(zip(rules.roles.chillers, ca.vertsplit(running), strict=False)), tank_flow, duty)
-    return rules.kernel("operate", [running, tank_flow, duty], [inputs])

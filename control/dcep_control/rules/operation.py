@@ -8,6 +8,7 @@ import attrs
 import casadi as ca
 import numpy as np
 
+from dcep_assembly.evaluation.kernel import Kernel
 from dcep_assembly.plant import Plant
 from dcep_components.base.water import Expr, clip
 from dcep_control.rules.equipment import coils
@@ -43,7 +44,8 @@ class Rules(Situation):
         self.is_free = self.rejection.economisers.is_free()
         command = Command(self.roles, self.bounds)
         self.load_flow = coils.serve(self, command, coils.wanted_flows(self))  # what the buildings draw
-        self.tanks = Tanks(self, command.flows({f"{name}.flow": 0.0 for name in self.roles.tanks}))
+        idle = command.flows({f"{name}.flow": 0.0 for name in self.roles.tanks})
+        self.tanks = Tanks(self, idle, (1 - self.is_free) * (self.load_flow - self.installed_flow))
         is_loaded = self.load_flow >= ROUNDING
         self.heat_per_kg = ca.if_else(
             is_loaded, self.load / ca.fmax(self.load_flow, ROUNDING), self.cp * self.knob.delta_t
@@ -91,8 +93,17 @@ class Rules(Situation):
             for name, unit in self.roles.chillers.items()
         }
 
-    def operate(self, running: Mapping[str, Expr], stored: Expr, duty: Expr) -> Expr:
-        """The inputs for some running chillers that make `duty` kW, with as near `stored` kg/s stored as may be."""
+    def operator(self) -> Kernel:
+        """`operate` by duty: (state, disturbance, chillers running, flow stored, duty, knobs, any ranges) -> inputs."""
+        counts, stored, duty = ca.SX.sym("running", len(self.roles.chillers)), ca.SX.sym("stored"), ca.SX.sym("duty")
+        running = dict(zip(self.roles.chillers, ca.vertsplit(counts), strict=False))
+        return self.kernel("operate", [counts, stored, duty], [self.operate(running, stored, duty, by_duty=True)])
+
+    def operate(self, running: Mapping[str, Expr], stored: Expr, duty: Expr, *, by_duty: bool = False) -> Expr:
+        """The inputs for some running chillers that make `duty` kW, with as near `stored` kg/s stored as may be.
+
+        With `by_duty`, condenser flow follows that, and not a chilled flow which warm supply or low delta-T swells.
+        """
         command = Command(self.roles, self.bounds)
         for name, unit in self.roles.chillers.items():
             command.set(f"{name}.running", running[name])
@@ -111,10 +122,9 @@ class Rules(Situation):
             loops = self.ice.operate(command, stored - taken, load_flow + taken, passed) if self.roles.ice else {}
             command.steer([wants, loops, coil_wants])
             if remaining:
-                coil_wants = coils.wanted_flows(
-                    self, command.inlet_temps([f"{name}.flow" for name in self.roles.coils])
-                )
-        flow = duty / (self.cp * self.design_delta_t) if self.planned or self.roles.ice else flow
+                supply_temps = command.inlet_temps([f"{name}.flow" for name in self.roles.coils])
+                coil_wants = coils.wanted_flows(self, supply_temps)
+        flow = duty / (self.cp * self.design_delta_t) if by_duty or self.planned or self.roles.ice else flow
         self.rejection.operate(command, running, flow, ca.fmax(duty - recover_heat(self, command), 0))
         return command.vector()
 

@@ -151,6 +151,25 @@ def test_guideline_36_warms_the_supply_at_low_load_and_cools_it_when_valves_open
     assert (dcep.simulate("variable_primary", day, "schedule")["medium.setpoint"] == 7).all()
 
 
+def test_guideline_36_lowers_the_pressure_on_the_ring_and_restores_it_before_a_building_starves():
+    hours, ring = DAYS[:30].with_columns(load_kW=np.where(np.arange(30) < 20, 1500, 5500)), dcep.load_plant("ring")
+    reset, fixed = (dcep.simulate(ring, hours, name) for name in ("guideline36", "schedule"))
+    assert_sound(reset)
+    assert reset.summary["unmet_fraction"] < 1e-9 and (fixed["network_pump.dp_setpoint"] == 110).all()
+    setpoint = reset["network_pump.dp_setpoint"]
+    assert np.diff(setpoint[2:12]) == pytest.approx(-2 * 0.02 * 2 * (110 - 35))  # two trims in a step
+    assert (setpoint[0], setpoint[19], setpoint[20]) == (110, 35, 110)
+    assert reset["network_pump.power"][19] < 0.5 * fixed["network_pump.power"][19]
+
+
+def test_condenser_flow_follows_the_cooling_and_not_the_flow_that_warm_supply_swells():
+    hours = DAYS[:48].with_columns(load_kW=1300)
+    settings = {"guideline36.condenser_flow": "proportional", "guideline36.condenser_ratio": 1.2}
+    run = dcep.simulate("variable_primary", hours, "guideline36", settings=settings | {"guideline36.order": ["large"]})
+    assert run["primary_pump.flow"][-1] > 1.2 * run["primary_pump.flow"][0]
+    assert run["condenser_pump.flow"] == pytest.approx(1.2 * 1300 / (4.186 * 5), rel=1e-3)
+
+
 @pytest.mark.parametrize("load", [1000, 2000, 3200])
 def test_guideline_36_holds_a_lift_that_falls_with_the_load(load):
     hours = DAYS[:12].with_columns(load_kW=load, wet_bulb_C=12)

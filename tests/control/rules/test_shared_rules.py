@@ -33,6 +33,23 @@ def test_the_next_machines_start_in_an_outage(controller):
 
 
 @pytest.mark.parametrize("controller", RULES)
+def test_in_an_outage_a_tank_gives_what_is_lacking_even_from_its_thermocline(controller):
+    plant = dcep.load_plant("campus").replace({"tank.start_level": 0.15})
+    run = dcep.simulate(plant, DAY[:9].with_columns(load_kW=3300, **{"chillers.available": 2}), controller)
+    assert_sound(run)
+    assert (run["chillers.running"] == 2).all() and (run["tank.flow"] < -5).all() and (run["tank.flow"] > -30).all()
+
+
+@pytest.mark.parametrize("controller", RULES)
+def test_air_cooled_chillers_are_staged_on_their_capacity_at_the_dry_bulb(controller):
+    plant = dcep.load_plant("air_cooled").replace({"baseline.hold": {"tank.flow": 0}})
+    runs = [dcep.simulate(plant, DAY[:6].with_columns(load_kW=2250, dry_bulb_C=air), controller) for air in (25, 48)]
+    for run, running in zip(runs, (2, 3), strict=True):
+        assert_sound(run)
+        assert (run["chillers.running"] == running).all()
+
+
+@pytest.mark.parametrize("controller", RULES)
 def test_ice_is_made_when_power_is_cheap_and_melted_when_it_is_dear(controller):
     day = DAY.with_columns(price_per_kWh=np.where((HOURS >= 1) & (HOURS < 9), 0.05, 0.15))
     run = dcep.simulate("ice", day, controller, train=day)

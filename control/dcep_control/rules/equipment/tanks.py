@@ -18,11 +18,19 @@ def own_limits(rules: Situation, name: str, seconds: float) -> list[Expr]:
 
 
 class Tanks:
-    """`idle` is each passage's flow while the buildings are served and no tank is used."""
+    """`idle` is each passage's flow while the buildings are served and no tank is used.
 
-    def __init__(self, rules: Situation, idle: Mapping[str, Expr]) -> None:
+    `lacking` is the flow that they draw beyond what all the available chillers pass.
+    """
+
+    def __init__(self, rules: Situation, idle: Mapping[str, Expr], lacking: Expr) -> None:
         self._rules, roles, step = rules, rules.roles, rules.plant.step
         limits = {name: own_limits(rules, name, step) for name in roles.tanks}
+        # Load comes first: a tank that declares no `empty` gives what is lacking from its thermocline too.
+        short = ca.fmax(lacking - sum(own[_OUT] for own in limits.values()), 0)
+        for name in (name for name in roles.tanks if f"{name}.empty" not in rules.plant.requirements):
+            extra = ca.fmin(short, roles.tanks[name].max_flow - limits[name][_OUT])
+            limits[name][_OUT], short = limits[name][_OUT] + extra, short - extra
         self._keep_within_pipes(limits, idle)
         self._ranges = {
             name: [clip(end, -limits[name][_OUT], limits[name][_IN]) for end in rules.tank_requests[name]]

@@ -16,6 +16,7 @@ _QUANTILES = (0.15, 0.5, 0.85)  # of the training data's load and wet bulb, in p
 _PART_LOADS, _BELOW_DESIGN_WET_BULB = (0.3, 0.5, 0.7), (9.0, 5.0, 2.0)  # in their place, with no training data
 _SETTLING_STEPS, _SETTLING_TIME = 4, 1800.0
 _APPROACHES, _CELL_LOADINGS = (2.0, 3.0, 4.0, 5.5), (0.6, 1.0)
+_CONDENSER_SHARES = (1.0, 0.8)  # of the design ratio of condenser to chilled water
 
 
 def commissioned(
@@ -32,7 +33,8 @@ def commissioned(
     }
     options = {key: values for key, values in options.items() if key not in given}
     if "condenser_ratio" not in given:
-        options["condenser_ratio"] = (max(unit.condenser_flow_ratio for unit in roles.water_cooled.values()),)
+        design = max(unit.condenser_flow_ratio for unit in roles.water_cooled.values())
+        options["condenser_ratio"] = tuple(share * design for share in _CONDENSER_SHARES)
     choices = [dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())]
     candidates = np.array([rules.knob_values(**choice) for choice in choices])
 

@@ -9,6 +9,7 @@ from dcep_control.running.controller import Observation
 
 _INTERVAL, _FREEZE = 300.0, 900.0  # s
 _TRIM, _RESPONSE, _MOST_RESPONSE = 0.02, 0.03, 0.07
+_JUMP = 0.25  # for a valve that is wide open
 _MOST_IGNORED, _COILS_FOR_EACH_IGNORED = 2, 10
 _WARMEST, _LEAST_PRESSURE = 15.6, 34.5  # degC and kPa
 _SUPPLY_MARGIN = 1.0  # K kept from the limits on supply temperature
@@ -49,7 +50,11 @@ class PlantReset:
     ) -> tuple[float, np.ndarray]:
         """The K to add to the supply setpoint, and `ranges` with the pressure setpoints fixed."""
         state, conditions = observation.state_vector, observation.disturbance_vector
-        (openings,) = self._openings(state, conditions, knobs, self._with_pressures(ranges))
+
+        def openings_at_signal() -> np.ndarray:
+            return self._openings(state, conditions, knobs, self._with_pressures(ranges))[0]
+
+        openings = openings_at_signal()
         self._asking = (openings > _ASKS) | (self._asking & (openings > _CEASES))
         requests = max(self._asking.sum() - self._ignored, 0) + 2 * (bool(self._span) and headroom < _TIGHT)
         self._waited += self._step
@@ -57,7 +62,9 @@ class PlantReset:
         if headroom < 0:
             self._signal = 1.0
         elif (openings > _WIDE_OPEN).any():  # the next thing would be a warm building
-            self._signal = min(self._signal + 0.25, 1.0)
+            self._signal = min(self._signal + _JUMP, 1.0)
+            while self._signal < 0.5 and (openings_at_signal() > _WIDE_OPEN).any():  # pressure acts within the step
+                self._signal += _JUMP
         elif since_staging >= _FREEZE:
             self._signal += intervals * (min(_RESPONSE * requests, _MOST_RESPONSE) - _TRIM)
         # A half that has nothing to move is passed over.

@@ -57,9 +57,7 @@ class Schedule(RuleBased):
         self.rules = rules = self.make_rules(context, self._settings.constants)
         self.stager = Stager(self._settings.sequence, plant.step)
         roles, constants = rules.roles, rules.settings.constants
-        running, stored, duty = ca.SX.sym("running", len(roles.chillers)), ca.SX.sym("stored"), ca.SX.sym("duty")
-        inputs = rules.operate(dict(zip(roles.chillers, ca.vertsplit(running), strict=False)), stored, duty)
-        self._operate, self._sensors = rules.kernel("operate", [running, stored, duty], [inputs]), Sensors(rules)
+        self._operate, self._sensors = rules.operator(), Sensors(rules)
         ends = [ca.vertcat(ca.SX(0, 1), *(rules.bounds[f"{n}.running"][end] for n in roles.chillers)) for end in (0, 1)]
         self._counts = ca.Function("counts", [rules.ranges], ends)
         self._tables: dict[bytes, Stages] = {}
