@@ -43,13 +43,11 @@ class Units:
         return _SHOWN[self.system].get(kind, {"cooling": "kW", "air": "kg/s"}.get(kind, kind))
 
     def shown(self, value: float, kind: str) -> float:
-        if (label := self.label(kind)) == "cfm":
-            return value * _CFM
-        return (
-            convert(value, _own(kind), "degF" if label == "°F" else label)
-            if kind in _SHOWN[self.system] and label != "°C"
-            else value
-        )
+        label = self.label(kind)
+        if label in ("°F", "cfm"):
+            return convert(value, kind, "degF") if label == "°F" else value * _CFM
+        is_other = kind in _SHOWN[self.system] and label != "°C"
+        return value / convert(1.0, label, "kW" if kind == "cooling" else kind) if is_other else value
 
     def taken(self, shown: float, kind: str) -> float:
         """The inverse of `shown`."""
@@ -73,7 +71,3 @@ def kind_of(plant: Plant, name: str) -> str:
         return "cooling"
     is_share = (item.lower >= -1 and item.upper <= 1 and not item.integer) or name.endswith(".level")
     return item.unit if item.unit != "1" or is_share else ""
-
-
-def _own(kind: str) -> str:
-    return "kW" if kind == "cooling" else kind

@@ -30,6 +30,7 @@ from dcep_control.site.scenario import SYNTHETIC, Scenario, check_step
 
 HistoryLike = Scenario | Run | PlantLog | str | Path
 LEVEL = ".level"
+_TEXTS = "violated_limits", "repaired_inputs", "repair_causes", "missed_limits"  # in a run's CSV
 
 
 @attrs.frozen(eq=False)
@@ -147,6 +148,7 @@ def timed_columns(times: Times, recorded: Mapping[str, str], *, conditions: bool
         for name in ("wet_bulb", "dry_bulb", "price"):
             if (column := reading.find(name)) and column.position not in reading.used:
                 columns[HEADERS[name]] = reading.values(name, column)
+    reading.used |= {column.position for name in _TEXTS if (column := table.named(name))}
     if not (columns := columns | read_further(reading, every=conditions)):
         raise reading.missing("load", ", weather or price")
     zone = parse_zone(table.options.timezone) if table.options.timezone else None

@@ -25,7 +25,7 @@ _RESCUES, _TIDYING = 3, 2
 def best_plan(
     merit: Merit,
     guesses: Sequence[np.ndarray],
-    guide: np.ndarray | None,
+    guide: np.ndarray,
     margin: float,
     progress: Callable[[float], None],
 ) -> np.ndarray:
@@ -35,7 +35,7 @@ def best_plan(
     """
     high, start = (1 + margin,), functools.partial(_Search, merit, Edits(merit.rig.dials))
     first = start(guesses[:2], high)
-    for _ in range(0 if guide is None else _FITTING):
+    for _ in range(_FITTING):
         first.follow(guide)
     search = start([first.plan, *guesses], high)
     search.improve(_ROUGH, lambda done: progress(0.6 * done))

@@ -32,6 +32,8 @@ _INADMISSIBLE, _FAILING, _MISSING, _BREACH = 30.0, 10.0, 0.3, 1.0
 _OFF_FORECAST = 0.05  # what a fault counts for at another load than the forecast
 _WARM, _WARM_OFF_FORECAST, _WARMTH = 0.35, 1.0, 0.05  # K above a setpoint that pass, and the price of a K more
 _SHORT_STORE = 1.0  # for a whole store
+# One more kWh of cold costs less than the mean at which it is settled, so a plan would profit by merely hoarding it.
+_HOARDING = 0.5  # share of its worth that is not credited beyond what the site's rules leave
 _MOVE, _SETTING, _HASTE = 0.002, 0.0005, 0.004  # the last is for a move within an hour of another
 _LEAST_PRICE = 0.05  # share of the usual price below which power is never counted, so that waste never pays
 
@@ -46,6 +48,7 @@ class Merit:
     machines: Mapping[str, str]  # the inputs that `switching` counts, by component
     bands: Bands  # those that the dials do not already keep
     end_levels: np.ndarray  # by store: the least to leave
+    heat_gained: float  # kWh, by the end of the day under the site's rules
     present: np.ndarray  # by dial: its notch, or -1 if that is not known
     power: np.ndarray  # by step: the kW of some reasonable way to run the day, which sets the scales
     carbon_price: float
@@ -55,6 +58,7 @@ class Merit:
         merits = (self.costs(trials) + self.faults(trials)).sum(axis=0) + self._effort(plans) + self._starts(plans)
         merits += self.demand.added(metered(trials[POWER][..., 0].T, self.rig.day.columns))
         merits += self.stake * (_BREACH * self.breaches(plans) + _SHORT_STORE * self.short_stores(trials).sum(axis=1))
+        merits += _HOARDING * self._worth * np.maximum(self.heat_gained - trials.heat_gained[..., 0].sum(axis=0), 0)
         return np.nan_to_num(merits, nan=np.inf)
 
     def costs(self, trials: Trials) -> np.ndarray:
@@ -63,15 +67,14 @@ class Merit:
         power, least = trials[POWER][..., 0], _LEAST_PRICE * price_scale(columns[PRICE])
         spent = power_cost(power, columns | {PRICE: np.maximum(columns[PRICE], least)}, self.carbon_price)
         spent = spent + 1e-3 * least * power + (trials[OTHER_COST][..., 0] if OTHER_COST in trials.kept else 0)
-        worth = usual_price(columns[PRICE]) * min(self.power.sum() / max(columns[LOAD].sum(), 1e-9), 0.5)
-        return spent * hours + worth * trials.heat_gained[..., 0]
+        return spent * hours + self._worth * trials.heat_gained[..., 0]
 
     def faults(self, trials: Trials) -> np.ndarray:
         """By step and plan."""
         size, is_forecast = max(self.rig.day.columns[LOAD].mean(), 1.0), np.array(trials.loads) == 1
         faults = _ranked(_INADMISSIBLE, np.log1p(trials.inadmissible) / 5)
         faults += _ranked(_FAILING, 3 * self.rig.unmet(trials) / size + np.log1p(trials.violation) / 5)
-        faults += _ranked(_MISSING, sum(self.misses(trials).values(), 0 * faults))
+        faults += _ranked(_MISSING, sum(self.misses(trials).values(), np.zeros_like(faults)))
         warm = np.maximum(trials.warmth - np.where(is_forecast, _WARM, _WARM_OFF_FORECAST), 0)
         faults = faults * np.where(is_forecast, 1, _OFF_FORECAST) + _WARMTH * warm
         return self.stake * faults.sum(axis=2) * (self.rig.day.step / 600)
@@ -131,6 +134,12 @@ class Merit:
         return _SETTING * self._bill
 
     @functools.cached_property
+    def _worth(self) -> float:
+        """Of a kWh of cold."""
+        columns = self.rig.day.columns
+        return usual_price(columns[PRICE]) * min(self.power.sum() / max(columns[LOAD].sum(), 1e-9), 0.5)
+
+    @functools.cached_property
     def _bill(self) -> float:
         return self.day_cost + self.demand.added(metered(self.power, self.rig.day.columns))
 
@@ -169,4 +178,4 @@ class Merit:
 
 
 def _ranked(rank: float, excess: np.ndarray) -> np.ndarray:
-    return rank * (0.02 * (excess > 0) + excess)
+    return rank * (0.02 * (excess > 0) + np.minimum(excess, 1e3))

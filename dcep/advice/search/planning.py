@@ -1,5 +1,6 @@
 """One day's problem, and the plan that answers it under some limits."""
 
+import functools
 from collections.abc import Sequence
 
 import attrs
@@ -15,9 +16,10 @@ from dcep.advice.search.improving import best_plan
 from dcep.advice.search.merit import Merit
 from dcep.advice.search.trials import Rig
 from dcep.advice.units import Units
+from dcep_assembly.equations.ledger import stored_heat
 from dcep_assembly.equations.step import POWER
 from dcep_control.planning.foresight import Foresight
-from dcep_control.running.controller import Context
+from dcep_control.running.controller import Context, quietly
 from dcep_control.running.loop import run_loop
 from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
@@ -26,6 +28,12 @@ from dcep_control.running.switching import Switching
 from dcep_control.site.columns import LOAD
 
 _SLACK = 0.03  # of a store, at the end of the day
+
+
+class _Farsighted(Foresight):
+    """Plans on a forecast that outlasts its run, and so is not to be handed the run's own scenario."""
+
+    sees_future = False
 
 
 @attrs.frozen(eq=False)
@@ -47,39 +55,42 @@ class Problem:
     margin: float
 
     def solve(self, settings: AdviceSettings, task: str, like: Plan | None = None) -> Plan:
-        """A plan `like` it gives a further guess, and the levels to end on, so that the two can be compared."""
+        """A plan `like` it gives a further guess, and what to leave in store, so that the two can be compared."""
         plant, day, steps = self.context.plant, self.ahead.day, self.ahead.steps
         hard = settings.hard_bands(plant)
         soft = {name: band for name, band in settings.bands_for(plant).items() if name not in hard}
-        dials, machines = Dials.of(plant, day, hard, self.units), counted_machines(plant)
-        switching = self._switching(settings)
-        free = self._unsteady(settings)
-        runs = [run for run in (free, self.rules) if run]
-        ends = (
-            like.merit.end_levels
-            if like
-            else plant.store_levels(np.array([run.states[steps] for run in runs])).min(axis=0) - _SLACK
+        dials, unsteady = Dials.of(plant, day, hard, self.units), self._unsteady(settings)
+        runs = [run for run in (unsteady, self.rules) if run]
+        levels = plant.store_levels(np.array([run.states[steps] for run in runs]))
+        merit = Merit(
+            rig=Rig(plant, day, self.present.state, dials, list(soft)),
+            demand=self.demand,
+            switching=self._switching(settings),
+            machines=counted_machines(plant),
+            bands=soft,
+            end_levels=like.merit.end_levels if like else levels.min(axis=0) - _SLACK,
+            heat_gained=np.diff(stored_heat(plant, runs[-1].states[[0, steps]]).sum(axis=1)).item() / 3600,
+            present=self._notches(dials),
+            power=unsteady[POWER][:steps],
+            carbon_price=settings.carbon_price,
+            moves=settings.moves,
         )
-        rig, power = Rig(plant, day, self.present.state, dials, list(soft)), free[POWER][:steps]
-        known = self._notches(dials), power, settings.carbon_price, settings.moves
-        merit = Merit(rig, self.demand, switching, machines, soft, ends, *known)
         guesses = [guess for run in runs for guess in self._guesses(dials, run, settings.moves)]
         guesses += [dials.within(dials.nearest(like.run.inputs[dials.firsts]))] if like else []
-        notches = best_plan(
-            merit, guesses, free.states[: steps + 1], self.margin, lambda done: self.context.progress(task, done)
-        )
-        replay = Replay(
-            dict(zip(plant.inputs, dials.commands(notches)[dials.slot_of].T, strict=True)), list(plant.inputs), steps
-        )
+        progress = functools.partial(self.context.progress, task)
+        notches = best_plan(merit, guesses, unsteady.states[: steps + 1], self.margin, progress)
+        commands = dict(zip(plant.inputs, dials.commands(notches)[dials.slot_of].T, strict=True))
+        replay, context = Replay(commands, list(plant.inputs), steps), attrs.evolve(self.context, progress=quietly)
         replay.name = "advice"
-        return Plan(notches, merit, self.margin, run_loop(plant, day, replay, self.context, initial=self.present.state))
+        return Plan(notches, merit, self.margin, run_loop(plant, day, replay, context, initial=self.present.state))
 
     def _unsteady(self, settings: AdviceSettings) -> Run:
         """The planner's run, free to move at every step, at the highest load that the plan must meet."""
-        planner, longer = Foresight(**settings.for_planner()), self.ahead.longer
-        planner.past = self.present.past
+        planner, longer = _Farsighted(**settings.for_planner()), self.ahead.longer
+        planner.name, planner.past = "the planner", self.present.past
         heavy = longer.with_columns(**{LOAD: longer.columns[LOAD] * (1 + self.margin)})
-        return run_loop(self.context.plant, heavy, planner, self.context, initial=self.present.state)
+        context = attrs.evolve(self.context, forecast=heavy)
+        return run_loop(context.plant, heavy[: self.ahead.steps], planner, context, initial=self.present.state)
 
     def _switching(self, settings: AdviceSettings) -> Switching:
         plant, inputs = self.context.plant, self.present.past.inputs

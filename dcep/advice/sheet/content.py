@@ -55,7 +55,7 @@ class Content:
         opening += f" {money(own['total'])}"
         if ruled is None:
             return f"{opening}."
-        saved, peak = (ruled[item] - own[item] for item in ("total", "demand"))
+        saved, peak, cold = (ruled[item] - own[item] for item in ("total", "demand", "stores"))
         share = "" if self.saving is None else f" ({abs(self.saving):.1%})"
         verdict = (
             f"{opening}: {money(abs(saved))}{share} {'less' if saved > 0 else 'more'} than under the site's rules."
@@ -63,7 +63,9 @@ class Content:
         if saved <= 0 and not self.limits:
             return f"{verdict} Keep to the rules today."
         if peak > 0.005:
-            return f"{verdict} Demand charges make {money(peak)} of that, and only if no later day sets a higher peak."
+            return f"{verdict} That counts {money(peak)} in demand charges, kept only if no later day peaks higher."
+        if cold > saved / 2 > 0:
+            return f"{verdict} That counts {money(cold)} for more cold left in store, which is an estimate."
         return verdict
 
     def cost_rows(self) -> list[list[str]]:

@@ -134,7 +134,7 @@ def _fault(plan: Plan, trials: Trials, number: int, load: int) -> str:
         )[0]
         broken = plant.violated(trials.states[step, number, load], trials.inputs[step, number, load], weather)
         name, _, limit = (broken or ["the plant.a limit"])[0].partition(".")
-        words = f"{name} passes its limit on {limit.replace('_', ' ')}"
+        words = f"{name} passes a limit ({limit.replace('_', ' ')})"
         if name in plant.stores:
             level = trials.levels[step, number, load, list(plant.stores).index(name)]
             words = f"{name} is {'full' if level > 0.9 else 'empty'}" if abs(level - 0.5) > 0.4 else words
