@@ -84,7 +84,7 @@ def test_nothing_is_moved_in_time_at_one_price_or_without_a_store(plant, price):
 
 
 def test_demand_charges_tiers_and_exports_are_kept_apart(run):
-    tiers = Tier(0.2, (Limit(1e7),)), Tier(0.05)
+    tiers = Tier(0.2, (Limit(400_000),)), Tier(0.05)
     tariff = Tariff("tiered", Rates((tiers,)), Rates(((Tier(12.0),),)), fixed_monthly=300.0)
     site = DAY.with_columns(site_kW=np.where(np.arange(len(DAY)) % 12, 0, -900.0))
     billed = dcep.simulate(run.plant, site, tariff=tariff)

@@ -58,7 +58,8 @@ print(results.reused, *results.to_frame().loc[0, ["status", "bill", "error"]])
 def job(plant=PAPER, count=7, scenario=DAY, train=DAY, controller="tuned", settings=None, seed=0, tariff=None):
     grid = variants(plant.layout, {"chillers.count": [count]})
     chosen = plan.contenders([controller], settings or {}, True)
-    _, (only,) = plan.cases_and_jobs(grid, chosen, plan.conditions(plant, scenario, train, seed), tariff)
+    data = plan.conditions(plant, scenario, train, seed)
+    _, (only,) = plan.cases_and_jobs(grid, chosen, data, tariff, plant.layout, False)
     return only
 
 
