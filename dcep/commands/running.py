@@ -177,7 +177,7 @@ def _finish(results: "Results", out: Path | None, sources: list[Path | None]) ->
     first = next(iter(results.values()))
     print_notes([f"{first.plant.name}, on {first.scenario.name} ({len(first.scenario):,} steps)"], "Plant")
     print_table(score_rows(results.summary))
-    for rows in filter(None, [first.tariff and bill_rows(results.summary), part_rows(results.summary)]):
+    for rows in filter(None, [bill_rows(results.summary) if first.tariff else [], part_rows(results.summary)]):
         print()
         print_table(rows)
     if len(results) > 1:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcep.report.folding import group_names
+from dcep.report.diagram.folding import group_names
 from dcep.report.page import figure, label, paragraph, subheading, table
 from dcep.savings.parts import paid_price
 from dcep_assembly.description.faults import listing

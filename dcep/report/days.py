@@ -1,5 +1,6 @@
 """A run by the day: a typical one, and a map of them all by the hour."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,7 +44,7 @@ def typical_day(runs: Mapping[str, Run], drawn: Drawn, colours: Mapping[str, str
     chart = panels(runs, shown, colours, rows, height=120)
     for axis in (axis for key, axis in chart["layout"].items() if key.startswith("xaxis")):
         axis["tickformat"] = "%H:%M"
-    day = date.item()
+    day = datetime.date.fromisoformat(str(date))
     caption = f"{day:%A} {day.day} {day:%B %Y}: of all the days, its load and prices are nearest to the usual ones."
     return paragraph(caption, "note") + figure(chart)
 

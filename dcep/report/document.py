@@ -9,8 +9,8 @@ import numpy as np
 from dcep.comparison import Comparison
 from dcep.report.accounts import ledger, spending
 from dcep.report.days import day_map, typical_day
+from dcep.report.diagram.drawing import schematic
 from dcep.report.doubts import doubts
-from dcep.report.drawing import schematic
 from dcep.report.network import network
 from dcep.report.page import INK, colours, figure, label, page, paragraph, section, table, warnings_box
 from dcep.report.pairs import chooser, first_pair, pairs

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from dcep.report.folding import group_names
+from dcep.report.diagram.folding import group_names
 from dcep_assembly.equations.step import COOLING, POWER
 from dcep_components.chillers.chiller import Chiller
 from dcep_components.storage.tank import Tank

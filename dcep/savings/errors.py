@@ -97,7 +97,7 @@ def _more_efficient(unit: Chiller, factor: float) -> Chiller:
     def power(self: Chiller, *arguments: Any) -> Any:
         return kind.power(self, *arguments) / factor
 
-    scaled = object.__new__(type(kind.__name__, (kind,), {"power": power, "__module__": kind.__module__}))
+    scaled: Chiller = object.__new__(type(kind.__name__, (kind,), {"power": power, "__module__": kind.__module__}))
     for field in attrs.fields(kind):
         object.__setattr__(scaled, field.name, getattr(unit, field.name))
     return scaled

@@ -1,6 +1,7 @@
 """How one run sets its inputs differently from another, in an operator's words."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -44,6 +45,8 @@ def habits(run: Run) -> dict[str, Habit]:
     for (subject, variable), names in alike.items():
         item, kind = plant.inputs[names[0]], _kind(run, names[0])
         span = item.upper - item.lower
+        sums: Any  # over `weights`, they give the mean
+        weights: Any
         if kind in ("machines", "store"):
             sums, weights, span = sum(run[name] for name in names), np.ones(len(run.scenario)), span * len(names)
         elif kind == "condenser":
@@ -168,4 +171,4 @@ def _phrase(habit: Habit, own: float, other: float, rival: str) -> str:
             return f"{doing[0]} {name}{rates[0]}, where {rival} {doing[1]} it{rates[1]},"
     unit = {"1": "", "degC": " °C"}.get(habit.unit, f" {habit.unit}")
     decimals = max(1 - int(np.floor(np.log10(gap))), 0)
-    return f"sets {name} to {own:z,.{decimals}f}{unit}, not {other:z,.{decimals}f},"
+    return f"sets {name} to {own:z,.{decimals}f}{unit}, not {other:z,.{decimals}f}{unit},"

@@ -9,8 +9,8 @@ import pytest
 import dcep
 from dcep.components import Pipe
 from dcep.report import schematic
-from dcep.report.folding import CHILLED, CONDENSER, Circuit, Side, Unit, circuits
-from dcep.report.placement import LANE, SLOT, place
+from dcep.report.diagram.folding import CHILLED, CONDENSER, Circuit, Side, Unit, circuits
+from dcep.report.diagram.placement import LANE, SLOT, place
 from dcep_assembly.description.plant_file import bundled_plants
 
 SVG = "{http://www.w3.org/2000/svg}"

@@ -106,6 +106,37 @@ def test_gas_and_an_air_cooled_chillers_fans_have_their_own_parts():
     assert parts["saving_parts"]["fans"] > 0 == parts["saving_parts"]["chillers"]
 
 
+@attrs.frozen
+class Lake(dcep.Component):
+    def declare(self, model):
+        water = model.passage("inlet", "outlet", design_flow=200)
+        flow = model.input("flow", "kg/s", lower=1, upper=200)
+        model.equation("flow", water.flow, flow)
+        water.heated_by(-500, state="temp")
+        model.loses("to_the_lake", 500)
+        model.draws(0.1 * flow, to_water=0)
+
+
+class Steady(dcep.Controller):
+    def decide(self, observation):
+        return {"lake.flow": 150}
+
+
+def test_a_plant_that_no_rule_can_run_is_still_compared():
+    parts = {"lake": Lake(), "coil": dcep.components.Coil(valve=False, design_flow=200)}
+    plant = dcep.Plant(parts, [["lake.outlet", "coil.inlet"], ["coil.outlet", "lake.inlet"]])
+    hour = DAY[:6].with_columns(load_kW=500)
+    results = dcep.compare(plant, hour, ["baseline", Steady(), "schedule"])
+    assert list(results) == ["Steady"] and not any(key.startswith("saving") for key in results.summary["Steady"])
+    assert "baseline, schedule were left out" in results.notes[0] and "no rule-based baseline" in results.notes[1]
+    slower = altered(results["Steady"], **{"lake.flow": 120, "lake.power": np.full(6, 12.0)})
+    both = dcep.Results([results["Steady"], slower])
+    assert both.saved("other", "Steady")["other_equipment"] == pytest.approx(3 * hour.columns["price_per_kWh"].mean())
+    assert both.differences("other", "Steady") == ["sets lake.flow to 120 kg/s, not 150 kg/s, on average"]
+    with pytest.raises(dcep.InputError):
+        dcep.simulate(plant, hour, "baseline")
+
+
 def test_a_yardstick_that_costs_nothing_gives_no_parts(run):
     free = dcep.simulate(run.plant, DAY[:6].with_columns(price_per_kWh=0))
     assert scores(free)["saving_parts"] is None

@@ -5,9 +5,9 @@ import textwrap
 from collections.abc import Iterator
 from html import escape
 
-from dcep.report.folding import CHILLED, CONDENSER, OTHER, Side, Unit, circuits
+from dcep.report.diagram.folding import CHILLED, CONDENSER, OTHER, Side, Unit, circuits
+from dcep.report.diagram.placement import SLOT, Band, Point, place
 from dcep.report.page import FONT, INK
-from dcep.report.placement import SLOT, Band, Point, place
 from dcep_assembly.plant import Plant
 from dcep_components.base.water import DENSITY
 from dcep_components.catalogue import PUMPS

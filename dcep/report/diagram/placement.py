@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import networkx as nx
 
-from dcep.report.folding import Circuit, Side
+from dcep.report.diagram.folding import Circuit, Side
 from dcep_components.chillers.chiller import Chiller
 
 SLOT, LANE = 136, 84

@@ -1,0 +1,1 @@
+"""The schematic of a plant: folded, placed and drawn."""
