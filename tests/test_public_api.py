@@ -10,6 +10,7 @@ import typer
 import dcep
 import dcep.gym
 import dcep.testing
+from dcep.advice.result import Advice
 from dcep.calibration.fit import Fit
 from dcep.calibration.operation.plant_log import PlantLog
 from dcep.calibration.result import Calibration
@@ -55,6 +56,7 @@ MEMBERS = {
     Calibration: "plant changes fits notes save",
     PlantCalibration: "plant changes fits notes save parts unfitted score faults",
     PlantLog: "scenario commands states power initial",
+    Advice: "summary save run rules initial warnings",
     Fit: "quantity cv_rmse nmbe unidentified",
     SweepResults: "to_frame save notes reused",
     dcep.gym.PlantEnv: "__init__ action_names observation_names",

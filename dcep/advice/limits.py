@@ -46,7 +46,9 @@ class AdviceSettings(PlannerSettings):
         return made
 
     def for_planner(self) -> dict[str, Any]:
-        return {key: value for key, value in given_values(self).items() if key not in _OWN}
+        """Short minimum times are left to the search: they would multiply the planner's work, and moves are rarer."""
+        short = [key for key in ("min_on", "min_off") if getattr(self, key) <= 3600]
+        return {key: value for key, value in given_values(self).items() if key not in (*_OWN, *short)}
 
     def given_bands(self, plant: Plant) -> Bands:
         """Those of the operators and the plant file, without the range that the plant was fitted on."""

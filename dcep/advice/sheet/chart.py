@@ -9,7 +9,7 @@ from dcep.advice.sheet.content import Content
 from dcep_assembly.equations.step import POWER
 from dcep_control.site.columns import LOAD, PRICE
 
-_WIDTH, _LEFT, _RIGHT, _TOP, _PANEL, _GAP = 720, 46, 6, 14, 40, 15
+_WIDTH, _LEFT, _RIGHT, _TOP, _PANEL, _GAP = 720, 46, 6, 14, 40, 19
 _DASHES = ("", "5 2", "1.5 2", "7 2 1.5 2")
 Line = tuple[str, np.ndarray]
 

@@ -64,8 +64,9 @@ class Content:
             return f"{verdict} Keep to the rules today."
         if peak > 0.005:
             return f"{verdict} That counts {money(peak)} in demand charges, kept only if no later day peaks higher."
-        if cold > saved / 2 > 0:
-            return f"{verdict} That counts {money(cold)} for more cold left in store, which is an estimate."
+        if abs(cold) > saved / 2 > 0:
+            left = "more" if cold > 0 else "less"
+            return f"{verdict} That counts {money(abs(cold))} for {left} cold left in store, which is an estimate."
         return verdict
 
     def cost_rows(self) -> list[list[str]]:

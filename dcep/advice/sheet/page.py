@@ -12,7 +12,7 @@ from dcep.advice.sheet.content import Content
 from dcep.advice.sheet.moves import Move
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_POINTS, _LINES, _LETTERS = 9.5, 40, 105  # at this size of type: the lines beside the chart, and the letters in one
+_POINTS, _LINES, _LETTERS = 9.5, 42, 105  # at this size of type: the lines beside the chart, and the letters in one
 _MOST_STORES = 4
 
 
@@ -20,7 +20,7 @@ def render(content: Content) -> str:
     run, (now, *later) = content.run, content.moves
     start = datetime.fromisoformat(now.time)
     title = f"{run.plant.name}: plan from {start:%a} {start.day} {start:%b %Y, %H:%M}"
-    rules = f" The site's rules are {content.rules.name}." if content.rules else ""
+    rules = f" The controller {content.rules.name} stands for the site's rules." if content.rules else ""
     source = f"From {Path(content.history).name}.{rules} Advice only: nothing is sent to any equipment."
     levels = ", ".join(f"{name} is {level:.0%} full" for name, level in now.levels.items())
     body = [

@@ -51,23 +51,27 @@ def _purpose(plan: Plan, rows: slice, earlier: slice, units: Units) -> str:
             return f"{bank} has only {now:g} available" if now < before else f"{bank} comes back into service"
     if MAX_POWER in columns and np.isfinite(cap := columns[MAX_POWER][rows].min()):
         return f"Power is capped at {cap:,.0f} kW, and this draws up to {run[POWER][rows].max():,.0f}"
-    load = columns[LOAD][rows]
+    load, power = columns[LOAD][rows], run[POWER][rows].mean()
     if run.plant.stores:
-        before, after = run.plant.store_levels(run.states[[rows.start, rows.stop]])
-        place = int(np.abs(after - before).argmax())
-        if abs(gain := after[place] - before[place]) > _LEVEL:
-            store = list(run.plant.stores)[place]
-            done = f"Fills {store}" if gain > 0 else f"Draws {store} down"
-            return f"{done} to {after[place]:.0%} {_occasion(plan, rows, gain > 0, units)}"
+        levels = run.plant.store_levels(run.states[[earlier.start, rows.start, rows.stop]])
+        for is_ending, gains in ((False, levels[2] - levels[1]), (True, levels[1] - levels[0])):
+            place = int(np.abs(gains).argmax())
+            store, gain, level = list(run.plant.stores)[place], gains[place], levels[2, place]
+            if abs(gain) > _LEVEL and not is_ending:
+                done = f"Fills {store}" if gain > 0 else f"Draws {store} down"
+                return f"{done} to {level:.0%} {_occasion(plan, rows, gain > 0, units)}"
+            if abs(gain) > _LEVEL:
+                return (
+                    f"Holds {store} near {level:.0%}, and carries a load of up to {units.text(load.max(), 'cooling')}"
+                )
     if earlier.stop > earlier.start:
-        change = load.mean() - columns[LOAD][earlier].mean()
-        if abs(change) > _LOAD * load.mean():
-            return f"The load {'rises' if change > 0 else 'falls'} to about {units.text(load.mean(), 'cooling')}"
-        wet_bulb = columns[WET_BULB][rows].mean()
-        if abs(change := wet_bulb - columns[WET_BULB][earlier].mean()) > _DEGREES:
-            shown = f"{units.shown(wet_bulb, 'degC'):.0f} {units.label('degC')}"
-            return f"The wet bulb {'rises' if change > 0 else 'falls'} to {shown}"
-    return f"Carries a load of up to {units.text(load.max(), 'cooling')} on {run[POWER][rows].mean():,.0f} kW"
+        is_up = power > run[POWER][earlier].mean()
+        way, sign = ("rises", 1) if is_up else ("falls", -1)
+        if sign * (load.mean() - columns[LOAD][earlier].mean()) > _LOAD * load.mean():
+            return f"The load {way} to about {units.text(load.mean(), 'cooling')}"
+        if sign * ((wet_bulb := columns[WET_BULB][rows].mean()) - columns[WET_BULB][earlier].mean()) > _DEGREES:
+            return f"The wet bulb {way} to {units.shown(wet_bulb, 'degC'):.0f} {units.label('degC')}"
+    return f"Carries a load of up to {units.text(load.max(), 'cooling')} on about {power:,.0f} kW of power"
 
 
 def _occasion(plan: Plan, rows: slice, is_filling: bool, units: Units) -> str:
@@ -79,8 +83,10 @@ def _occasion(plan: Plan, rows: slice, is_filling: bool, units: Units) -> str:
     load, usual = columns[LOAD][rows].mean(), columns[LOAD].mean()
     if (usual - load if is_filling else load - usual) > _LOAD * usual:
         return f"while the load is {'light' if is_filling else 'heavy'}, at about {units.text(load, 'cooling')}"
+    if is_filling:
+        return "with the machines' spare capacity"
     return (
-        "with the machines' spare capacity" if is_filling else f"to hold power to {plan.run[POWER][rows].max():,.0f} kW"
+        f"to hold power to {plan.run[POWER][rows].max():,.0f} kW" if plan.merit.demand.charges else "to spare machines"
     )
 
 
@@ -108,7 +114,7 @@ def _outcome(plan: Plan, plans: np.ndarray, trials: Trials, number: int) -> str:
 
 def _fault(plan: Plan, trials: Trials, number: int, load: int) -> str:
     """The first fault that a plan has and the first plan has not."""
-    plant, rig = trials.plant, plan.merit.rig
+    rig = plan.merit.rig
     kinds = {
         "": trials.inadmissible + trials.violation,
         "the load is not met": rig.unmet(trials),
@@ -128,14 +134,18 @@ def _fault(plan: Plan, trials: Trials, number: int, load: int) -> str:
         return ""
     step = int(is_new.any(axis=0).argmax())
     words = list(kinds)[is_new[:, step].argmax()]
-    if not words:
-        weather = plant.disturbance_values(
-            rig.day[step : step + 1].with_columns(**{LOAD: rig.day.columns[LOAD][step] * trials.loads[load]}).columns
-        )[0]
-        broken = plant.violated(trials.states[step, number, load], trials.inputs[step, number, load], weather)
-        name, _, limit = (broken or ["the plant.a limit"])[0].partition(".")
-        words = f"{name} passes a limit ({limit.replace('_', ' ')})"
-        if name in plant.stores:
-            level = trials.levels[step, number, load, list(plant.stores).index(name)]
-            words = f"{name} is {'full' if level > 0.9 else 'empty'}" if abs(level - 0.5) > 0.4 else words
-    return f"{words} at {clock_text(rig.day, step)}"
+    return f"{words or _broken(plan, trials, (step, number, load))} at {clock_text(rig.day, step)}"
+
+
+def _broken(plan: Plan, trials: Trials, place: tuple[int, int, int]) -> str:
+    """The first of the plant's own limits that a step of a trial passes."""
+    plant, row = trials.plant, plan.run.scenario[place[0] :][:1]
+    columns = row.with_columns(**{LOAD: row.columns[LOAD] * trials.loads[place[2]]}).columns
+    broken = plant.violated(trials.states[place], trials.inputs[place], plant.disturbance_values(columns)[0])
+    name, _, limit = next(iter(broken), "").partition(".")
+    levels = dict(zip(plant.stores, trials.levels[place], strict=True))
+    if abs(levels.get(name, 0.5) - 0.5) > 0.4:
+        return f"{name} is {'full' if levels[name] > 0.5 else 'empty'}"
+    if limit == "flow_reversed":
+        return f"flow reverses in {name}"
+    return f"{name} passes a limit ({limit.replace('_', ' ')})" if limit else "a limit is reached"
