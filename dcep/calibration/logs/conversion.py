@@ -76,7 +76,7 @@ def read_column(log: Source, name: str, column: Column) -> np.ndarray:
 
 
 def _from_energy(log: Source, name: str, column: Column) -> np.ndarray:
-    if log.clock is None or len(log) < 2:
+    if log.clock is None or len(log.clock) < 2:
         raise Missing(f"{log.table.path}, column '{column.label}': is an energy, so it needs a column of times.")
     energy = np.where(log.dropouts(), np.nan, log.table.numbers(column, "kWh", log.owner + name).values)
     values, kind = as_power(energy, log.clock)
