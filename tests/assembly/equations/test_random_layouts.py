@@ -2,6 +2,7 @@
 
 import itertools
 
+import attrs
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -108,9 +109,43 @@ def layouts(draw):
     return plan.components, list(plan.junctions.values()), draw(st.sampled_from([300, 60, 3600]))
 
 
+@st.composite
+def layouts_with_pressures(draw):
+    """Machines that share by resistance, and a pump on its curve that feeds buildings through arranged mains."""
+    plan, drops = Builder(), st.sampled_from([30, 90])
+    chillers = st.builds(attrs.evolve, CHILLERS, pressure_drop=drops, condenser_pressure_drop=drops)
+    mains = st.builds(
+        parts.Pipe, length=st.sampled_from([5, 300]), diameter=st.sampled_from([0.15, 0.4]), ua=st.just(1)
+    )
+    curve = st.builds(parts.CentrifugalPump, flows=st.just([80]), heads=st.just([250]), count=st.integers(1, 2))
+    plan.place(parts.Pump(design_flow=160, fluid=draw(FLUIDS)), "return", "primary")
+    machines = plan.place(draw(arrangements(chillers, 3)), "primary", "supply", ("evaporator_in", "evaporator_out"))
+    plan.place(parts.Bypass(reversible=True), "supply", "return")
+    for tank in draw(TANKS):
+        plan.place(tank, "supply", "return", ("cold", "warm"))
+    plan.place(attrs.evolve(draw(curve), control=draw(st.sampled_from(["speed", "pressure"]))), "supply", "mains")
+    plan.place(draw(arrangements(mains, 3)), "mains", "buildings")
+    for _ in range(2):
+        plan.place(draw(st.builds(parts.Coil, capacity=SIZES, pressure_drop=drops)), "buildings", "back")
+    plan.place(("series", [draw(arrangements(mains, 2)), parts.ExpansionVessel(pressure=300)]), "back", "return")
+    plan.place(mirrored(machines), "cool", "hot", ("condenser_in", "condenser_out"))
+    plan.place(("series", [draw(TOWERS), parts.Pump(design_flow=160)]), "hot", "cool")
+    return plan.components, list(plan.junctions.values()), draw(st.sampled_from([300, 60, 3600]))
+
+
 @settings(max_examples=20)
 @given(layouts(), st.data())
 def test_a_random_layout_closes_agrees_with_ipopt_and_ignores_order_and_names(layout, data):
+    audit_with_a_twin(layout, data, tolerance=1e-9)
+
+
+@settings(max_examples=4)
+@given(layouts_with_pressures(), st.data())
+def test_so_does_one_with_pressures(layout, data):
+    audit_with_a_twin(layout, data, tolerance=1e-4)  # as far as the passes go
+
+
+def audit_with_a_twin(layout, data, tolerance):
     components, connections, step = layout
     plant = Plant(components, connections, step=step)
     order = data.draw(st.permutations(list(components)))
@@ -127,8 +162,11 @@ def test_a_random_layout_closes_agrees_with_ipopt_and_ignores_order_and_names(la
         state, inputs, conditions = data.draw(situations(plant))
         found = audit(state, inputs, conditions, ipopt=step < 3600 and not number)
         assert max(found.mass_error, found.energy_error) < 1e-9
+        assert not [limit for limit in plant.violated(state, inputs, conditions) if "converged" in limit]
         twins = ({renamed(name): value for name, value in values.items()} for values in (state, inputs))
         for ours, theirs in zip(
             plant.advance(state, inputs, conditions), twin.advance(*twins, conditions), strict=True
         ):
-            assert {renamed(name): value for name, value in ours.items()} == pytest.approx(theirs, rel=1e-9, abs=1e-9)
+            assert {renamed(name): value for name, value in ours.items()} == pytest.approx(
+                theirs, rel=tolerance, abs=tolerance
+            )
