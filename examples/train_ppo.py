@@ -81,7 +81,7 @@ def main():
     parser.add_argument("--plant", default="paper")
     parser.add_argument("--train", help="scenario to learn on")
     parser.add_argument("--scenario", help="scenario to score on")
-    parser.add_argument("--steps", type=int, default=500_000)
+    parser.add_argument("--steps", type=int, default=200_000)
     parser.add_argument("--actions", choices=["rates", "inputs"], default="rates")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("ppo"))
@@ -95,8 +95,8 @@ def main():
     model = PPO(
         "MlpPolicy",
         envs,
-        n_steps=128,
-        batch_size=512,
+        n_steps=48,
+        batch_size=256,
         n_epochs=5,
         gae_lambda=0.9,
         learning_rate=lambda remaining: 1e-3 * remaining,

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import dcep
+from dcep.arguments import demo_scenarios
 from dcep_assembly.plant import Plant, load_plant
 from dcep_components.base.errors import InputError
 from dcep_control.learning.lspi import LSPI
@@ -157,6 +158,31 @@ def test_starts_have_a_cost_and_minimum_times(plant, unseen, saved):
     held = dcep.simulate(plant, unseen, load_policy(saved[1], start_cost=0, min_on="4 h"))
     assert early_stops(free) > 0
     assert early_stops(held) == held.events.get(BREACH, 0) == 0
+
+
+def test_it_does_not_stop_machines_that_it_would_need_within_their_minimum_time(plant, unseen, saved):
+    assert_serves(dcep.simulate(plant, unseen, load_policy(saved[1], start_cost=0, min_off="3 h")))
+
+
+def test_it_keeps_under_a_demand_cap(plant, days, unseen, saved, run, tmp_path):
+    flat = {"flatdemandstructure": [[{"rate": 20}]], "flatdemandmonths": [0] * 12}
+    (tariff := tmp_path / "tariff.json").write_text(json.dumps(flat | {"energyratestructure": [[{"rate": 0.03}]]}))
+    tariff = attrs.evolve(dcep.read_tariff(tariff), market_energy=True)
+    scores = dcep.compare(plant, unseen, "baseline,lspi", train=days[:1008], tariff=tariff, settings=QUICK).summary
+    assert scores["lspi"]["peak_kW"] < 0.9 * min(scores["baseline"]["peak_kW"], run.summary["peak_kW"])
+    assert scores["lspi"]["bill"] < tariff.bill(unseen.clock, unseen.step, run["power"], unseen.columns).total
+    assert scores["lspi"]["unmet_fraction"] < 1e-6
+    assert not any("only the tariff" in warning for warning in scores["lspi"]["warnings"])
+
+
+@pytest.mark.parametrize("name", ["variable_primary", "campus"])
+def test_it_gets_most_of_what_foresight_saves(name):
+    plant = load_plant(name).replace({"step": "30 min"})
+    train, test = demo_scenarios(plant, 0)
+    scores = dcep.compare(plant, test[:96], "baseline,lspi,foresight", train=train, settings=QUICK).summary
+    assert scores["lspi"]["saving"] > 0.6 * scores["foresight"]["saving"] > 0
+    assert scores["lspi"]["unmet_fraction"] < 1e-6
+    assert scores["lspi"]["limit_violations"] == 0
 
 
 def test_it_trains_on_negative_prices(plant, days):

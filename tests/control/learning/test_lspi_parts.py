@@ -7,6 +7,7 @@ import pytest
 
 from dcep_assembly.plant import load_plant
 from dcep_control.learning.lspi.evaluation import evaluate
+from dcep_control.learning.lspi.over_actions.q_function import QFunction, quadratic_in
 from dcep_control.learning.lspi.over_inputs.actor import Actor
 from dcep_control.learning.lspi.over_inputs.basis import Basis
 from dcep_control.learning.lspi.prices import SeenPrices, seen_prices
@@ -84,6 +85,16 @@ def test_even_random_inputs_serve_the_load(name):
         assert outputs[:, -1].max() < 1e-6
     running = inputs[inputs[:, greedy.running].any(axis=1)]  # with none, the load alone decides every input
     assert len(np.unique(running, axis=0)) == len(running) > 1
+
+
+@pytest.mark.parametrize("has_store", [False, True])
+def test_the_greedy_step_reads_the_q_that_was_fitted(has_store):
+    random, q = np.random.default_rng(0), QFunction.__new__(QFunction)
+    q.quadratic, q.stock_worth, q.running = quadratic_in("ab", has_store), np.array([3.0]), np.linspace(-1, 1, 4)
+    theta, known, levels = random.normal(size=len(q.quadratic.terms)), np.array([1, 0.3, -2]), random.random(4)
+    constant, slope, square = q.polynomial(q.quadratic.matrix(theta), known, np.array(0))
+    fitted = q.quadratic.products(q.variables(known, levels, np.arange(4))) @ theta
+    assert constant + slope * levels + square * levels**2 == pytest.approx(fitted - 3 * levels)
 
 
 @pytest.mark.parametrize("raw", [False, True])
