@@ -73,6 +73,7 @@ class Episodes:
         seen = self.encoding.conditions(zip(*(c.tolist() for c in present), strict=True), self.encoding.averages())
         self._conditions = np.vstack([seen, seen[-1]])  # the last row holds for the observation that ends the data
 
+        self._shows_peak = "peak" in self.encoding.names
         months = self.scenario.clock.astype("datetime64[M]")
         self._month_goes_on, self._site = np.append(months[1:] == months[:-1], True), columns.get(SITE, np.zeros(rows))
 
@@ -142,9 +143,10 @@ class Episodes:
             rewards -= info["demand_cost"]
         if self._has_rates:
             info["overruled"] = overruled
-        peaks = np.maximum(self._peaks[copies], info["power"] + self._site[rows])
+        if self._shows_peak:
+            peaks = np.maximum(self._peaks[copies], info["power"] + self._site[rows])
+            self._peaks[copies] = peaks * self._month_goes_on[rows]
         self._states[copies], self._inputs[copies], self._stored[copies] = following, inputs, stored
-        self._peaks[copies] = peaks * self._month_goes_on[rows]
         self._rows[copies] += 1
         return rewards, info | {"inputs": inputs, "repaired": changed.any(axis=1), "repaired_inputs": changed}
 

@@ -47,7 +47,7 @@ class PolicyIteration:
             levels = np.where(random.random(shape) < hours / _LEVEL_JUMP_HOURS, random.random(shape), at.levels)
             left = Position(at.periods, levels, modes)
             at, costs, _ = simulator.advance(self.store, left, matrix)
-            before, money = at.periods - 2, simulator.money[left.periods, None]
+            before, money = left.periods - 1, simulator.money[left.periods, None]
             terms, following = (
                 q.quadratic.products(q.variables(simulator.known[periods, None], place.levels, place.modes))
                 for periods, place in ((before, left), (left.periods, at))

@@ -34,6 +34,7 @@ _LEVELS = 33  # at which the greedy step reads Q
 _STRETCHES, _STRETCH_PERIODS = 24, 504  # the most that it learns from: twelve weeks of ten minutes
 _MEMORY_HOURS = 48  # after which the default discount leaves 1/e
 _LOAD_MARGIN = 1.15  # by which the load may grow while a minimum time runs
+_LEAST_MONEY = 0.1  # of the usual price. Counted in free electricity, one start would swamp the fit
 _NO_STORE = ""
 
 
@@ -46,7 +47,8 @@ def learn(
     programme, columns = planner.programme, {name: scenario.columns[name] for name in planner.columns}
     firsts = np.arange(0, len(scenario), programme.stride)
     prices = seen_prices(power_prices(columns, settings.carbon_price)[0], scenario.step, raw=False)
-    whole, caps = under_caps(context, planner, scenario, planner.outlook(columns, firsts, prices[2, firsts]), firsts)
+    money = np.maximum(prices[2, firsts], _LEAST_MONEY * usual_price)
+    whole, caps = under_caps(context, planner, scenario, planner.outlook(columns, firsts, money), firsts)
     sample = _sample(len(firsts))
     outlook, rows = whole.rows(sample), firsts[sample]
     seen = signals(week_seconds(scenario.clock)[rows], prices[:, rows], {k: v[rows] for k, v in columns.items()})
