@@ -91,7 +91,8 @@ def test_a_policy_says_when_its_plant_has_changed_or_its_dates_recur(plant):
 
 def test_shedding_the_load_wins_nothing(plant):
     results = dcep.compare(plant, DAY, ["baseline", Off()])
-    assert results.summary["Off"]["saving"] > 0.3
+    assert results.summary["Off"]["bill"] < 0.75 * results.summary["baseline"]["bill"]
+    assert results.summary["Off"]["saving"] < 0
     assert [row[1] for row in score_rows(results.summary)] == ["load", "met", "NOT MET"]
     assert "baseline had the lowest settled cost of the controllers that meet the load" in str(verdict(results))
 

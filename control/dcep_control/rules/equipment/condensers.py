@@ -41,16 +41,16 @@ def wanted_flows(
     }
 
 
-def expected_heats(rules: Situation, command: Command, duty: Expr) -> dict[str, Expr]:
-    """The kW that each water-cooled chiller is expected to reject."""
+def expected_heats(rules: Situation, command: Command, duty: Expr, entering: Expr) -> dict[str, Expr]:
+    """The kW that each water-cooled chiller is expected to reject, with water that enters so warm."""
     running = {name: command.values[f"{name}.running"] for name in rules.roles.chillers}
     installed = ca.fmax(running_capacity(rules, running), 1e-9)
     heats = {}
     for name, unit in rules.roles.water_cooled.items():
         cooling = unit.capacity * clip(duty / installed, 0, OVERFLOW)
         if not rules.settings.constants.paper_fans:
-            cooling = ca.fmin(cooling, unit.steady_cooling(command.setpoint(name), rules.condenser_temp))
-        power = unit.steady_power(cooling, command.setpoint(name), rules.condenser_temp)
+            cooling = ca.fmin(cooling, unit.steady_cooling(command.setpoint(name), entering))
+        power = unit.steady_power(cooling, command.setpoint(name), entering)
         heats[name] = running[name] * (cooling + unit.motor_heat_fraction * power)
     return heats
 

@@ -30,8 +30,12 @@ class HeatRejection:
         air = self.rules.plant.system.disturbances.get(f"{chiller}.ambient_C")
         return air.symbol if air and chiller not in self.roles.water_cooled else self.rules.condenser_temp
 
-    def condenser_target(self, circuit: int, rise: Expr, duty: Expr) -> Expr:
-        """The water that a circuit's chillers should get, while they warm it by `rise` and make `duty` kW."""
+    def entering(self, duty: Expr) -> Expr:
+        """About how warm the condensers' water will be, for reckoning their heat."""
+        return self.rules.condenser_temp
+
+    def condenser_target(self, rise: Expr, duty: Expr) -> Expr:
+        """The water that chillers should get, while they warm it by `rise` and make `duty` kW."""
         return self.rules.condenser_temp
 
     def most_fan(self, circuit: int, duty: Expr) -> Expr:
@@ -42,7 +46,7 @@ class HeatRejection:
         """Sets the condenser and economiser flows, then the towers."""
         roles = self.roles
         cold_sides, hot_sides = self.economisers.wanted_flows()
-        heats = condensers.expected_heats(self.rules, command, duty)
+        heats = condensers.expected_heats(self.rules, command, duty, self.entering(duty))
         wants = condensers.wanted_flows(self.rules, running, chilled_flow, heats) | cold_sides
         tower_wants = {}
         for name in roles.towers:
@@ -64,13 +68,13 @@ class HeatRejection:
         pump_heats = defaultdict(float) if self.is_blind else command.pump_heats()
         duty = duty + sum(pump_heats[each] for each in {roles.circuit(f"{name}.flow") for name in roles.chillers})
         duty = duty if has_delays else ca.fmax(duty, self._least_duty(command, running))
-        heats = self.economisers.heats() | condensers.expected_heats(self.rules, command, duty)
+        heats = self.economisers.heats() | condensers.expected_heats(self.rules, command, duty, self.entering(duty))
         arriving = command.inlet_temps([f"{name}.flow" for name in roles.towers]) if watches and roles.towers else []
         for number, name in enumerate(roles.towers):
             circuit, flow = roles.circuit(f"{name}.flow"), flows[f"{name}.flow"]
             total = sum(flows[f"{other}.flow"] for other in self.roles.tower_shares(circuit))
             rise = (sum(heats[n] for n in self._sources(circuit)) + pump_heats[circuit]) / heat_rate(total)
-            target = self.economisers.tower_target(circuit, running, self.condenser_target(circuit, rise, duty))
+            target = self.economisers.tower_target(circuit, running, self.condenser_target(rise, duty))
             if not self.is_blind:
                 target = self._protected(target, circuit, command, rise)
             # A volume's water is replaced within the step, so what is arriving now says little about the step.

@@ -27,6 +27,7 @@ from dcep_control.running.controller import Context, Observation
 _DELAYS = {"up_delay": 900.0, "down_delay": 900.0, "min_run": 900.0}
 _CONSTANT_SPEED_RATIO, _LEAST_RATIO, _HYSTERESIS = 0.9, 0.45, 0.05  # of the staging part load ratio
 _LEAST_LIFT, _DESIGN_LEAVING = 12.0, 35.0  # K, where a chiller's own is lower; degC, for a tower with no design point
+_USUAL_RANGE = 5.0  # K across a condenser
 _VARIABLE_SPEED_GAIN = 1.1  # a machine whose COP at half load is so much better is taken to have a drive
 
 
@@ -41,7 +42,10 @@ class LiftControl(HeatRejection):
         self.least_lift = max([_LEAST_LIFT, *(unit.min_lift for unit in chillers)])
         self.most_lift = max(leaving - max((unit.setpoint for unit in chillers), default=0.0), self.least_lift + 1)
 
-    def condenser_target(self, circuit: int, rise: Expr, duty: Expr) -> Expr:
+    def entering(self, duty: Expr) -> Expr:
+        return self.condenser_target(_USUAL_RANGE, duty)
+
+    def condenser_target(self, rise: Expr, duty: Expr) -> Expr:
         fall = 1.1 * (self.most_lift - self.least_lift) * (1 - duty / self._installed)
         lift = clip(self.most_lift - fall, self.least_lift, self.most_lift)
         return ca.fmax(self.rules.supply_temp + lift - rise, self.rules.wet_bulb + self.knob.tower_approach)
