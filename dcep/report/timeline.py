@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dcep.report.page import INK, figure, label, paragraph
-from dcep.report.quantities import DRAWN, RUNNING, Drawn, Quantity, demands
+from dcep.report.quantities import DRAWN, MET, RUNNING, Drawn, Quantity, demands
 from dcep_control.running.run import Run
 from dcep_control.site.resampling import duration_text
 from dcep_control.site.scenario import PRICE, Scenario, iso_stamps
@@ -19,6 +19,7 @@ MOST_VALUES = 2_600_000  # 7 MB of the page
 _BLANK = 2**16 - 1  # the code for no value
 _LEVELS = _BLANK - 1
 _GAP = 66  # pixels
+_LIMIT_COLOUR = "#d90429"
 
 
 def timeline(runs: Mapping[str, Run], drawn: Drawn, colours: Mapping[str, str]) -> str:
@@ -71,7 +72,7 @@ def panels(
             traces.append(trace(name, name, found[name], quantity, **looks))
     for quantity, (name, values) in demands(runs[first]).items():
         if quantity in drawn and not np.isnan(values[rows[first]]).all():
-            line = {"color": INK, "width": 1.2, "dash": "dash" if np.isnan(values).any() else "dot", "shape": "hv"}
+            line = {"color": INK if quantity == MET else _LIMIT_COLOUR, "width": 1.4, "dash": "dot", "shape": "hv"}
             traces.append(trace(name, first, values, quantity, line=line))
     shaded = {"line": {"width": 0, "shape": "hv"}, "fill": "tozeroy", "fillcolor": "rgba(120,130,145,0.2)"}
     traces.append(

@@ -109,7 +109,10 @@ def spread(results: Comparison, name: str, against: str) -> str:
     if not (ends := saving_range(results.summary[name], results.summary[against])):
         return ""
     loss = ", so it may be a loss" * (ends[0] < 0 < ends[1])
-    return f"On plants that differ from the model, the saving is {ends[0]:z.1%} to {ends[1]:z.1%}{loss}."
+    plants = results.summary[name]["perturbed"]
+    short = sum("error" in plant or not meets_load(plant) for plant in plants)
+    failures = f" {name} did not meet the load on {short} of those {len(plants)}." * bool(short)
+    return f"On plants that differ from the model, the saving is {ends[0]:z.1%} to {ends[1]:z.1%}{loss}.{failures}"
 
 
 def starved_hours(run: Run) -> float | None:
@@ -120,7 +123,7 @@ def starved_hours(run: Run) -> float | None:
 
 def lapses(run: Run) -> str:
     """What a run failed to do, as a phrase that starts with a verb."""
-    return " and ".join(_lapses(run)) or "met the load and kept every limit"
+    return _listed(list(_lapses(run))) or "met the load and kept every limit"
 
 
 def _lapses(run: Run) -> Iterator[str]:
@@ -148,8 +151,10 @@ def _sources(results: Comparison, name: str, against: str) -> str:
     parts, scale = results.saved(name, against), yearly_scale(results[name])
     least = _NOTABLE_PART * sum(map(abs, parts.values()))
     ranked = sorted(parts, key=lambda part: -abs(parts[part]))
+    is_short = any((results.summary[each]["unmet_fraction"] or 0) >= _SHOWN_UNMET for each in (name, against))
+    words = PARTS | {"settlement": "the cold left in store" + " with unmet load" * is_short}
     gains, losses = (
-        [f"{PARTS[part]} ({rounded(abs(parts[part]) * (scale or 1))})" for part in ranked if sign * parts[part] > least]
+        [f"{words[part]} ({rounded(abs(parts[part]) * (scale or 1))})" for part in ranked if sign * parts[part] > least]
         for sign in (1, -1)
     )
     less = f", less what it loses on {_listed(losses)}" if losses else ""

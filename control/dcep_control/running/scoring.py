@@ -23,7 +23,7 @@ from dcep_control.site.columns import LOAD, PRICE
 from dcep_control.site.meter import power_cost
 
 _NOTABLE_UNMET, _NOTABLE_IMBALANCE, _NOTABLE_SETTLEMENT = 1e-4, 5e-3, 0.03
-_NOTABLE_LEVEL, _MOST_NOTICES = 0.05, 5
+_NOTABLE_LEVEL, _MOST_NOTICES = 0.05, 2
 
 
 def ratio(numerator: float, denominator: float) -> float | None:

@@ -118,6 +118,20 @@ def test_the_verdict_claims_nothing_that_was_not_saved(run, days):
     assert "too short to extrapolate" in answer(dcep.Results([run, scaled(run, "mpc", 0.9)]))
 
 
+def test_the_verdict_gives_its_sources_and_its_range(days):
+    def tried(run, *plants):
+        found = [{"settled_cost": cost, "unmet_cost": 0, "unmet_fraction": unmet} for cost, unmet in plants]
+        found = [plant | {"errors": {"capacity": -0.1}, "limit_violations": 0} for plant in found]
+        return attrs.evolve(run, provenance={**run.provenance, "perturbed": found})
+
+    lean = scaled(days, "mpc", 0.5, "chillers.power", provenance={})
+    lean = scaled(lean, "mpc", 1 - lean["chillers.power"] / days["power"])
+    text = answer(dcep.Results([tried(days, (100, 0), (100, 0)), tried(lean, (105, 0.02), (40, 0))]))
+    yearly = lean["chillers.power"] @ days["price_per_kWh"] / 6 * 365 / 3
+    assert f"The year's saving comes from chillers ({float(f'{yearly:.2g}'):,.0f})" in text
+    assert "is -5.0% to 60.0%, so it may be a loss. mpc did not meet the load on 1 of those 2." in text
+
+
 def test_what_was_really_done_is_the_yardstick_where_it_is_known(days):
     done = scaled(days, "as-run", 0.95, provenance={"metered": {"bill": 123.0}})
     results = dcep.Results([done, days, scaled(days, "mpc", 0.76, provenance={})])
