@@ -134,8 +134,8 @@ def _cooled_by(run: Run, pump: str) -> list[str]:
 def _is_acting(run: Run, name: str) -> np.ndarray:
     """A setting means nothing while its machine is off, or a tower's while it has no water."""
     component, acting = owner(name), np.ones(len(run[POWER]))
-    if (running := run.plant.machines.get(component, name)) != name:
-        acting = run[running] * 1.0
+    if (running := f"{component}.running") != name and running in run.plant.inputs:
+        acting = np.maximum(run[running], 0)
     if isinstance(run.plant.components[component], Tower) and f"{component}.flow" in run.columns:
         acting = acting * (run[f"{component}.flow"] > NO_FLOW)
     return acting
