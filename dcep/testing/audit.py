@@ -94,6 +94,8 @@ class Audit:
         if apart := [name for name, value in recounted if abs(claimed[name] - value) > 1e-6 * (1 + abs(value))]:
             raise ConformanceError(f"{', '.join(apart[:5])}: the step differs from its sub-steps taken one by one.")
         shares = (np.abs(errors) / scales).max(axis=0)
+        if self.plant.requirements.keys() & self.plant.violated(state, inputs, conditions):
+            shares[[test.kind == "bounds" for test in self._tests]] = 0  # requirements are what keeps them
         if (broken := np.flatnonzero(~(shares <= self._tolerances))).size:
             worst = {number: errors[np.abs(errors[:, number]).argmax(), number] for number in broken}
             raise ConformanceError("\n".join(_say(self._tests[number], error) for number, error in worst.items()))

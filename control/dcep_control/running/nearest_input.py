@@ -20,6 +20,7 @@ class _Row:
 
     offset: Expr
     slopes: dict[int, Expr]  # by the input's place
+    is_exact: bool = True  # if not, it is the piece of a piecewise affine one on which the wanted inputs lie
 
     def at(self, point: dict[int, Expr]) -> Expr:
         return self.offset + sum(slope * point[place] for place, slope in self.slopes.items())
@@ -32,7 +33,8 @@ class NearestInput:
     squared distance, and whether it is in doubt. The point is exact for a relaxed problem: the ranges, the affine
     requirements on one input, and the worst affine requirement on each group of coupled inputs. If it is admissible,
     it is therefore the optimum. If one affine requirement is out of reach, nothing is admissible. All else is in
-    doubt, and is left to `solve`.
+    doubt, and is left to `solve`. A piecewise affine requirement, such as one on starved valves, counts by its nearest
+    piece, so that the optimum is then a local one, as it would be from `solve`.
     """
 
     def __init__(
@@ -75,13 +77,7 @@ class NearestInput:
     def _closed_form(self) -> ca.Function:
         inputs, rows = self._symbols[1], self._affine_rows()
         wanted = dict(enumerate(ca.vertsplit(inputs)))
-        down, up = dict(enumerate(self._lower)), dict(enumerate(self._upper))
-        # Where these conflict, the earlier holds: a component's own, such as a tank's room, before those on flows.
-        for row in (row for row in rows if len(row.slopes) == 1):
-            ((place, slope),) = row.slopes.items()
-            bound, rise = clip(-row.offset / slope, down[place], up[place]), slope * self._range[place]
-            down[place] = ca.if_else(rise < -_FLAT, bound, down[place])
-            up[place] = ca.if_else(rise > _FLAT, bound, up[place])
+        down, up = self._box(rows)
         point = {place: clip(value, down[place], up[place]) for place, value in wanted.items()}
         coupling = [row for row in rows if len(row.slopes) > 1]
         graph = nx.Graph((min(row.slopes), place) for row in coupling for place in row.slopes)
@@ -93,19 +89,34 @@ class NearestInput:
         excess = ca.substitute(self._excess, inputs, result)
         broken = ca.sum1(ca.vertcat(0, excess * (excess > INPUT_TOLERANCE)))
         distance = sum(((point[place] - wanted[place]) / self._range[place]) ** 2 for place in self._free)
-        least = [row.at({p: ca.if_else(s > 0, down[p], up[p]) for p, s in row.slopes.items()}) for row in rows]
+        down, up = self._box(exact := [row for row in rows if row.is_exact])
+        least = [row.at({p: ca.if_else(s > 0, down[p], up[p]) for p, s in row.slopes.items()}) for row in exact]
         in_doubt = (broken > 0) * (ca.mmax(ca.vertcat(0, *least)) <= INPUT_TOLERANCE)
         return ca.Function("nearest", self._symbols, [result, ca.densify(ca.vertcat(broken, distance, in_doubt))])
 
     def _affine_rows(self) -> list[_Row]:
         free = ca.vertcat(ca.SX(0, 1), *(self._symbols[1][place] for place in self._free))
-        rows = []
+        in_range, rows = clip(free, self._lower[self._free], self._upper[self._free]), []
         for excess in ca.vertsplit(self._excess) if self._excess.numel() else ():
             slopes = ca.jacobian(excess, free)
-            if not ca.depends_on(slopes, free):
+            is_exact = not ca.depends_on(slopes, free)
+            if is_exact or ca.jacobian(slopes, free).is_zero():
+                anchor = ca.SX.zeros(free.shape) if is_exact else in_range
+                value, slopes = ca.substitute([excess, slopes], [free], [anchor])
                 by_place = {self._free[column]: slopes[column] for column in slopes.sparsity().get_col()}
-                rows.append(_Row(ca.substitute(excess, free, ca.SX.zeros(free.shape)), by_place))
+                rows.append(_Row(value - slopes @ anchor, by_place, is_exact))
         return rows
+
+    def _box(self, rows: list[_Row]) -> tuple[dict[int, Expr], dict[int, Expr]]:
+        """The inputs' ranges, narrowed by the rows on one input."""
+        down, up = dict(enumerate(self._lower)), dict(enumerate(self._upper))
+        # Where these conflict, the earlier holds: a component's own, such as a tank's room, before those on flows.
+        for row in (row for row in rows if len(row.slopes) == 1):
+            ((place, slope),) = row.slopes.items()
+            bound, rise = clip(-row.offset / slope, down[place], up[place]), slope * self._range[place]
+            down[place] = ca.if_else(rise < -_FLAT, bound, down[place])
+            up[place] = ca.if_else(rise > _FLAT, bound, up[place])
+        return down, up
 
     def _worst(self, rows: list[_Row], group: list[int], point: dict[int, Expr]) -> _Row:
         """The row whose boundary lies farthest behind the point."""

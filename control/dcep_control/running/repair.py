@@ -19,6 +19,7 @@ from dcep_control.site.columns import AVAILABLE
 _BROKEN, _DISTANCE, _IN_DOUBT = range(3)  # the parts of a verdict
 _MOST_SETTINGS = 50_000  # of the whole-number inputs; a plant with more is not searched in full
 _BEAM = 32  # settings then kept at each distance: those that break least
+_SOLVED = 4  # likewise, those for which a requirement that is not affine is solved: each takes milliseconds
 _FARTHEST = 1e4  # ranges beyond its own at which a command still has the precision to be projected
 
 
@@ -117,9 +118,10 @@ class Repair:
         owners, settings = self._outward(owners, wanted[owners], wanted, upper)
         while len(owners):
             points, verdicts = self._try.batch(given[owners], settings)
-            self._resolve_doubts(points, verdicts, given[owners], settings)
-            order = np.lexsort((verdicts[:, _DISTANCE], verdicts[:, _BROKEN], owners))
             rank = np.arange(len(owners)) - np.searchsorted(owners, owners)  # sorting leaves the owners as they are
+            verdicts[_best_first(verdicts, owners)[rank >= _SOLVED], _IN_DOUBT] = 0
+            self._resolve_doubts(points, verdicts, given[owners], settings)
+            order = _best_first(verdicts, owners)
             leaders = order[rank == 0]
             better = leaders[verdicts[leaders, _BROKEN] < least[owners[leaders]] - INPUT_TOLERANCE]
             best[owners[better]], least[owners[better]] = points[better], verdicts[better, _BROKEN]
@@ -148,3 +150,7 @@ class Repair:
         for row in np.nonzero(verdicts[:, _IN_DOUBT])[0]:
             if found := self._nearest.solve(given[row], wanted[row], points[row]):
                 points[row], verdicts[row] = found[0], (0, found[1], 0)
+
+
+def _best_first(verdicts: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    return np.lexsort((verdicts[:, _DISTANCE], verdicts[:, _BROKEN], owners))
