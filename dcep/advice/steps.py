@@ -11,32 +11,27 @@ import numpy as np
 from dcep.advice.costs import Demand, costs_of
 from dcep.advice.evidence.doubts import Doubts, check_history
 from dcep.advice.evidence.forecast import look_ahead
-from dcep.advice.evidence.history import History, HistoryLike, as_history
+from dcep.advice.evidence.history import HistoryLike, as_history
 from dcep.advice.evidence.present import present_of, run_times
 from dcep.advice.limits import AdviceSettings
 from dcep.advice.result import Advice
 from dcep.advice.search.planning import Plan, Problem
 from dcep.advice.sheet.moves import moves_of
 from dcep.advice.sheet.reasons import clock_text
+from dcep.advice.site_rules import SiteRules
 from dcep.advice.units import Units
 from dcep.arguments import PlantLike, ScenarioLike, TariffLike, as_plant, as_tariff
 from dcep_assembly.description.faults import listing
 from dcep_assembly.equations.step import COOLING
 from dcep_components.base.errors import InputError
 from dcep_control.registry import make_controller
-from dcep_control.rules.roles import UnsuitablePlantError
 from dcep_control.running.controller import Context, Controller, Progress, quietly
-from dcep_control.running.loop import prepared, run_loop
-from dcep_control.running.policy import Policy
 from dcep_control.running.run import Run
-from dcep_control.site.clock import DAY
 from dcep_control.site.columns import LOAD
 from dcep_control.site.resampling import duration_text
-from dcep_control.site.scenario import Scenario
 
 _FORECAST = "forecast."  # before a choice of column that is for the forecast
 _MARGINS = {True: 0.05, False: 0.1}  # by whether the user forecasts the load
-_TRAINING = 28 * DAY
 _TOO_WARM = 1.3  # K above a setpoint
 _LOADS = np.arange(0.05, 0.31, 0.05)  # by which the load is tried above and below its forecast
 
@@ -74,9 +69,10 @@ def advise(
     check_history(plant, past, now, doubts)
     ahead = look_ahead(plant, past, forecast, tariff, of_forecast, doubts)
     context = Context(plant, tariff, progress=progress)
-    under_rules = _Rules(site, context, past, doubts)
+    under_rules = SiteRules(site, context, past, doubts)
     present = present_of(plant, past, initial or {}, tariff, under_rules, doubts)
-    demand, ruled = Demand.of(tariff, ahead.day, present.past), under_rules(ahead.day, present.state)
+    hard = chosen.hard_bands(plant) if described else {}
+    demand, ruled = Demand.of(tariff, ahead.day, present.past), under_rules(ahead.day, present.state, hard)
     margin = _MARGINS[ahead.has_load] if chosen.margin is None else chosen.margin
     problem = Problem(context, ahead, present, demand, ruled, shown_in, margin)
     plan = problem.solve(chosen, "Planning the day")
@@ -86,7 +82,7 @@ def advise(
         costs["without_limits"] = min(costs_of(free.run, demand), costs["advice"], key=lambda each: each["total"])
     holds = _holds_for(plan)
     doubts.warnings[:0] = _failings(plan, chosen)
-    doubts.notes += _remarks(plan, ruled, described)
+    doubts.notes += _remarks(plan, ruled, bool(plan.merit.bands or (hard and not under_rules.takes_limits)))
     doubts.details += [*attrs.evolve(plan.run, tariff=None).summary["warnings"], *(tariff.notes if tariff else ())]
     return Advice(
         run=plan.run,
@@ -98,6 +94,7 @@ def advise(
         machines=run_times(plant, past),
         peak_so_far_kW=demand.peak_so_far,
         holds_for=holds,
+        is_sound=not (plan.run.repairs or plan.run.violations or (plan.run.summary["unmet_fraction"] or 0) > 1e-6),
         units=shown_in,
         history=past.scenario.name,
         warnings=doubts.warnings,
@@ -114,32 +111,7 @@ def _parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
     return {**options, "columns": past}, {**options, "columns": ahead, "sheet": None}
 
 
-class _Rules:
-    """Runs the site's rules, which learn what they need from the history. It gives None where they do not suit."""
-
-    def __init__(self, controller: Controller, context: Context, history: History, doubts: Doubts) -> None:
-        self._controller: Controller | None = controller
-        self._context, self._doubts, plant = attrs.evolve(context, progress=quietly), doubts, context.plant
-        if not (isinstance(controller, Policy) and controller.learned is not None):
-            controller.train(
-                self._context, prepared(history.scenario[-round(_TRAINING / plant.step) :], plant, context.tariff)
-            )
-        if controller.name == "schedule" and not plant.layout.schedule:
-            doubts.notes.append("The plant file has no [schedule] table, so the site's rules are dcep's usual ones.")
-
-    def __call__(self, scenario: Scenario, initial: Mapping[str, float] | None = None) -> Run | None:
-        try:
-            if self._controller:
-                return run_loop(self._context.plant, scenario, self._controller, self._context, initial=initial)
-        except UnsuitablePlantError as error:
-            self._controller = None
-            self._doubts.notes.append(
-                "No built-in rules suit this plant, so there is no cost to compare. Give --rules."
-            )
-            self._doubts.details.append(str(error))
-        return None
-
-
+@np.errstate(all="ignore")
 def _holds_for(plan: Plan) -> tuple[float, float]:
     """The least and the most load, over the forecast, that the commands meet all day within every limit."""
     rig, shares = plan.merit.rig, np.unique(np.round([0, plan.margin, *_LOADS], 6))
@@ -175,9 +147,11 @@ def _failings(plan: Plan, settings: AdviceSettings) -> Iterator[str]:
         yield "The plan starts or stops a machine before its minimum time is up."
 
 
-def _remarks(plan: Plan, ruled: Run | None, limits: list[str]) -> Iterator[str]:
-    if ruled and limits:
-        yield "The site's rules are not held to your limits."
+def _remarks(plan: Plan, ruled: Run | None, is_freer: bool) -> Iterator[str]:
+    if ruled and ruled.name == "schedule" and not ruled.plant.layout.schedule:
+        yield "The plant file has no [schedule] table, so the site's rules are dcep's usual ones."
+    if ruled and is_freer:
+        yield "The site's rules are not held to all your limits."
     if (outside := plan.run.summary.get("time_outside", 0)) > 0.05:
         yield f"For {outside:.0%} of the day, the plan is outside the range that the plant was fitted on."
     if ruled and (unmet := ruled.summary["unmet_fraction"] or 0) > 1e-4:

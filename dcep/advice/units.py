@@ -18,7 +18,7 @@ _SHOWN = {
 _CFM = 2118.88 / 1.2  # in a kg/s of standard air
 _IP = re.compile(r"(?i)\b(tons?|rt|gpm|gal\w*|(deg)?f|ft|feet|psi|k?btu\w*|mbh)\b")
 _SI = re.compile(r"(?i)\b([km]w|kg|m3?|l|(deg)?c|k|kpa|bar)\b")
-_QUANTITY = re.compile(r"""["'][-+]?[\d.,]+ *([^"'\n]+)["']""")
+_QUANTITY = re.compile(r"""["'][-+]?\d[\d.,]* *([^"'\n]+)["']""")
 
 
 @attrs.frozen

@@ -22,6 +22,7 @@ _FITTING, _ROUGH, _FINE, _RESCUING = 5, 18, 8, 12  # rounds
 _RESCUES, _TIDYING = 3, 2
 
 
+@np.errstate(all="ignore")  # a trial that diverges is merely the worst
 def best_plan(
     merit: Merit,
     guesses: Sequence[np.ndarray],

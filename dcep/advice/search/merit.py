@@ -59,7 +59,7 @@ class Merit:
         merits += self.demand.added(metered(trials[POWER][..., 0].T, self.rig.day.columns))
         merits += self.stake * (_BREACH * self.breaches(plans) + _SHORT_STORE * self.short_stores(trials).sum(axis=1))
         merits += _HOARDING * self._worth * np.maximum(self.heat_gained - trials.heat_gained[..., 0].sum(axis=0), 0)
-        return np.nan_to_num(merits, nan=np.inf)
+        return np.where(np.isfinite(merits), merits, np.inf)
 
     def costs(self, trials: Trials) -> np.ndarray:
         """By step and plan."""
@@ -67,7 +67,8 @@ class Merit:
         power, least = trials[POWER][..., 0], _LEAST_PRICE * price_scale(columns[PRICE])
         spent = power_cost(power, columns | {PRICE: np.maximum(columns[PRICE], least)}, self.carbon_price)
         spent = spent + 1e-3 * least * power + (trials[OTHER_COST][..., 0] if OTHER_COST in trials.kept else 0)
-        return spent * hours + self._worth * trials.heat_gained[..., 0]
+        # Under an inadmissible command the model may diverge, and what it then seems to earn must not pay for that.
+        return np.maximum(spent * hours + self._worth * trials.heat_gained[..., 0], -self.day_cost / 10)
 
     def faults(self, trials: Trials) -> np.ndarray:
         """By step and plan."""
@@ -76,7 +77,7 @@ class Merit:
         faults += _ranked(_FAILING, 3 * self.rig.unmet(trials) / size + np.log1p(trials.violation) / 5)
         faults += _ranked(_MISSING, sum(self.misses(trials).values(), np.zeros_like(faults)))
         warm = np.maximum(trials.warmth - np.where(is_forecast, _WARM, _WARM_OFF_FORECAST), 0)
-        faults = faults * np.where(is_forecast, 1, _OFF_FORECAST) + _WARMTH * warm
+        faults = faults * np.where(is_forecast, 1, _OFF_FORECAST) + _WARMTH * np.minimum(warm, 20)
         return self.stake * faults.sum(axis=2) * (self.rig.day.step / 600)
 
     def misses(self, trials: Trials) -> dict[str, np.ndarray]:
@@ -127,7 +128,7 @@ class Merit:
             merits += charge.rate(peak) * np.maximum(
                 np.maximum.reduceat(charge.weights[:, None] * meter, firsts) - peak, 0
             )
-        return np.nan_to_num(merits, nan=np.inf)
+        return np.where(np.isfinite(merits), merits, np.inf)
 
     @property
     def setting_price(self) -> float:

@@ -58,7 +58,7 @@ class Trials:
 
     @property
     def violation(self) -> np.ndarray:
-        return np.where(self[VIOLATION] > LIMIT_TOLERANCE / 2, self[VIOLATION], 0)
+        return np.where(self[VIOLATION] <= LIMIT_TOLERANCE / 2, 0, self[VIOLATION])
 
     @property
     def levels(self) -> np.ndarray:

@@ -32,6 +32,7 @@ class Content:
     machines: Mapping[str, Mapping[str, Any]]  # as the history leaves each bank
     peak_so_far_kW: float | None
     holds_for: tuple[float, float]  # the least and the most load, over the forecast
+    is_sound: bool  # whether the commands meet the forecast load within the plant's own limits
     units: Units
     history: str
     warnings: Sequence[str]  # reasons not to follow it unchecked
@@ -50,6 +51,8 @@ class Content:
 
     @property
     def verdict(self) -> str:
+        if not self.is_sound:
+            return "Do not follow this plan as it stands. It is the best that was found, but it fails as said above."
         own, ruled = self.costs["advice"], self.costs.get("rules")
         opening = "If the warnings prove harmless, the expected cost is" if self.warnings else "The expected cost is"
         opening += f" {money(own['total'])}"
@@ -64,7 +67,7 @@ class Content:
             return f"{verdict} Keep to the rules today."
         if peak > 0.005:
             return f"{verdict} That counts {money(peak)} in demand charges, kept only if no later day peaks higher."
-        if abs(cold) > saved / 2 > 0:
+        if self.run.plant.stores and abs(cold) > saved / 2 > 0:
             left = "more" if cold > 0 else "less"
             return f"{verdict} That counts {money(abs(cold))} for {left} cold left in store, which is an estimate."
         return verdict
@@ -94,5 +97,6 @@ class Content:
 
 def _run_time(name: str, bank: Mapping[str, Any]) -> str:
     running = f"{bank['running']} running" if bank["running"] else "off"
-    hours = round(bank["hours"]) if bank["hours"] > 3 else round(bank["hours"], 1 if bank["hours"] > 1 else 9)
+    grain = 24 if bank["hours"] >= 72 else 0.5 if bank["hours"] >= 1 else 1 / 60
+    hours = (bank["hours"] + 1e-9) // grain * grain
     return f"{name} {running} for {'' if bank['change_seen'] else 'at least '}{duration_text(3600 * hours)}"

@@ -24,6 +24,7 @@ def money(amount: float, like: float | None = None) -> str:
     return f"{round(amount, digits := 0 if abs(like or amount) >= 100 else 2) + 0.0:,.{digits}f}"
 
 
+@np.errstate(all="ignore")  # a trial may diverge once it has a fault
 def reasons(plan: Plan, units: Units) -> list[str]:
     """One line for each move."""
     merit, notches = plan.merit, plan.notches

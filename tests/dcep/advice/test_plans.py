@@ -70,6 +70,7 @@ def test_limits_hold_and_their_cost_is_shown(advice, plant, ran, tomorrow):
     limited = dcep.advise(plant, ran, forecast=tomorrow, limits=limits, units="ip", now=NOW)
     assert is_sound(replay(limited, tomorrow))
     assert set(limited.run["chillers.running"]) <= {3, 4} and np.abs(limited.run["tank.flow"]).max() <= 9.464
+    assert limited.rules["chillers.running"].min() >= 3 and np.abs(limited.rules["tank.flow"]).max() <= 9.464
     lost = limited.costs["advice"]["total"] - advice.costs["advice"]["total"]
     assert lost > 30 and limited.summary["cost_of_limits"] == pytest.approx(lost, rel=0.25)
     assert "chillers.running 3 to 4; tank.flow -150 gpm to 150 gpm" in limited.facts()[0]
@@ -104,6 +105,7 @@ def test_a_machine_that_has_just_started_runs_its_time(plant, ran, tomorrow):
     history = dcep.Scenario(ran.scenario.clock, 600, columns)
     made = dcep.advise(plant, history, forecast=tomorrow, settings={"min_on": "2 h"}, now=NOW)
     assert made.machines == {"chillers": {"running": 6, "hours": 0.5, "change_seen": True}}
+    print(made.run["chillers.running"], made.moves)
     assert made.run["chillers.running"][:9].min() == 6 > made.run["chillers.running"][12]
 
 
