@@ -18,8 +18,8 @@ from dcep_assembly.equations.step import POWER
 from dcep_control.site.meter import metered
 
 _SETTINGS_TRIED, _DAYS_TRIED, _CARRIED = 16, 28, 5
-_FITTING, _ROUGH, _FINE, _RESCUING = 5, 18, 8, 12  # rounds
-_RESCUES, _TIDYING = 3, 2
+_FITTING, _MENDING, _ROUGH, _FINE, _TIDYING = 5, 8, 10, 8, 2  # rounds
+_MOST_ATTEMPTS, _GAIN = 5, 0.02  # bouts of fine rounds go on while each gains this share
 
 
 @np.errstate(all="ignore")  # a trial that diverges is merely the worst
@@ -38,17 +38,20 @@ def best_plan(
     first = start(guesses[:2], high)
     for _ in range(_FITTING):
         first.follow(guide)
+    # Rounding leaves that guess with small faults, for which a dull one would beat it. So it is mended first.
+    first.improve(_MENDING, lambda done: progress(0.3 * done))
+    if first.is_faulty():
+        first.improve(_MENDING, lambda done: progress(0.3))
     search = start([first.plan, *guesses], high)
-    search.improve(_ROUGH, lambda done: progress(0.6 * done))
+    search.improve(_ROUGH, lambda done: progress(0.3 + 0.3 * done))
     loads = tuple(dict.fromkeys((1.0, *high, 1 - margin)))
     search = start([search.plan, *guesses], loads)
-    for attempt in range(1 + _RESCUES):
+    for attempt in range(_MOST_ATTEMPTS):
         search = start([search.plan], loads if search.failing()[2:].any() else loads[:2])
-        search.improve(_RESCUING if attempt else _FINE, lambda done: progress(0.6 + 0.39 * done))
-        before, search = search.first_merit, start([search.plan], loads)
-        if not (search.failing().any() or merit.breaches(search.plan[None]).any()) or (
-            attempt and search.merit > 0.98 * before
-        ):
+        before = search.merit
+        search.improve(_FINE, lambda done: progress(0.6 + 0.39 * done))
+        is_settled, search = search.merit > before - _GAIN * abs(before), start([search.plan], loads)
+        if is_settled and (attempt or not search.is_faulty()):
             break
     search.tidy()
     progress(1.0)
@@ -63,18 +66,22 @@ class _Search:
         plant, dials = merit.rig.plant, merit.rig.dials
         self._stores = np.flatnonzero([owner(dial.inputs[0]) in plant.stores for dial in dials.each])
         self._take(np.array(guesses), None)
-        self.first_merit, self._hopes = self.merit, list[np.ndarray]()
+        self._hopes: list[np.ndarray] = []
 
     def failing(self) -> np.ndarray:
         """By load."""
         trial = self.trial
         return (self._rig.unmet(trial) + trial.inadmissible + trial.violation).any(axis=(0, 1))
 
+    def is_faulty(self) -> bool:
+        return bool(self.failing().any() or self._judge.breaches(self.plan[None]).any())
+
     def follow(self, guide: np.ndarray) -> None:
         """Sets each stretch to do what the states in `guide` did, whatever becomes of the whole day."""
         plan = self.plan.copy()
         for stretch in self._findings(guide):
-            plan = np.where(stretch >= 0, stretch, plan)
+            patched = np.where(stretch >= 0, stretch, plan)
+            plan = patched if np.diff(self._judge.breaches(np.array([plan, patched]))) <= 0 else plan
         self._take(plan[None], None)
 
     def improve(self, rounds: int, progress: Callable[[float], None]) -> None:

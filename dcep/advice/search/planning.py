@@ -55,7 +55,7 @@ class Problem:
     margin: float
 
     def solve(self, settings: AdviceSettings, task: str, like: Plan | None = None) -> Plan:
-        """A plan `like` it gives a further guess, and what to leave in store, so that the two can be compared."""
+        """A plan `like` it, made under stricter limits, is a further guess."""
         plant, day, steps = self.context.plant, self.ahead.day, self.ahead.steps
         hard = settings.hard_bands(plant)
         soft = {name: band for name, band in settings.bands_for(plant).items() if name not in hard}
@@ -68,7 +68,7 @@ class Problem:
             switching=self._switching(settings),
             machines=counted_machines(plant),
             bands=soft,
-            end_levels=like.merit.end_levels if like else levels.min(axis=0) - _SLACK,
+            end_levels=np.minimum(levels.min(axis=0) - _SLACK, like.merit.end_levels if like else 1),
             heat_gained=np.diff(stored_heat(plant, runs[-1].states[[0, steps]]).sum(axis=1)).item() / 3600,
             present=self._notches(dials),
             power=unsteady[POWER][:steps],

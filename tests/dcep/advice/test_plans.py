@@ -105,7 +105,6 @@ def test_a_machine_that_has_just_started_runs_its_time(plant, ran, tomorrow):
     history = dcep.Scenario(ran.scenario.clock, 600, columns)
     made = dcep.advise(plant, history, forecast=tomorrow, settings={"min_on": "2 h"}, now=NOW)
     assert made.machines == {"chillers": {"running": 6, "hours": 0.5, "change_seen": True}}
-    print(made.run["chillers.running"], made.moves)
     assert made.run["chillers.running"][:9].min() == 6 > made.run["chillers.running"][12]
 
 
