@@ -76,9 +76,12 @@ def advise(
     margin = _MARGINS[ahead.has_load] if chosen.margin is None else chosen.margin
     problem = Problem(context, ahead, present, demand, ruled, shown_in, margin)
     plan = problem.solve(chosen, "Planning the day")
+    free = (
+        problem.solve(attrs.evolve(chosen, bands=None), "Planning it without the limits", plan) if described else None
+    )
+    plan = problem.better_of(plan, free) if free else plan
     costs = {"advice": costs_of(plan.run, demand)} | ({"rules": costs_of(ruled, demand)} if ruled else {})
-    if described:
-        free = problem.solve(attrs.evolve(chosen, bands=None), "Planning it without the limits", plan)
+    if free:
         costs["without_limits"] = min(costs_of(free.run, demand), costs["advice"], key=lambda each: each["total"])
     holds = _holds_for(plan)
     doubts.warnings[:0] = _failings(plan, chosen)

@@ -9,9 +9,9 @@ import numpy as np
 
 from dcep.advice.evidence.doubts import HOUR, Doubts, check_length, check_load, stamp
 from dcep.advice.evidence.history import History, instants, timed_columns, zone_of
-from dcep.readers.sources.quantities import HEADERS
 from dcep.readers.tables.options import TableOptions
 from dcep.readers.tables.table import read_table
+from dcep.readers.tables.vocabulary import SCENARIO
 from dcep.readers.times.series import Series, when
 from dcep.readers.times.timeline import read_times
 from dcep.readers.times.zones import UTC
@@ -89,7 +89,7 @@ def _series(forecast: Scenario | str | Path, options: Mapping[str, Any], doubts:
         series = Series(forecast.name, starts, starts + step, columns, zone_of(forecast), step, forecast.notes, held)
     elif isinstance(forecast, str | Path):
         table = read_table(forecast, **options)
-        table.options.check_columns(["time", *HEADERS, *KINDS])
+        table.options.check_columns(["time", *SCENARIO, *KINDS])
         series, _ = timed_columns(read_times(table), {})
     else:
         raise InputError("A forecast for advice is a file or a dcep.Scenario.")

@@ -12,8 +12,10 @@ from dcep.calibration.operation.plant_log import FLAT_PRICE, PlantLog, operation
 from dcep.calibration.operation.readings import Readings
 from dcep.readers.sources.further import read_further
 from dcep.readers.sources.quantities import HEADERS, Reading
+from dcep.readers.sources.weather import read_weather
 from dcep.readers.tables.headers import Column
 from dcep.readers.tables.table import read_table
+from dcep.readers.tables.vocabulary import SCENARIO, candidates
 from dcep.readers.times.series import Series
 from dcep.readers.times.timeline import Times, read_times
 from dcep.readers.times.zones import UTC, Zone, parse_zone
@@ -143,16 +145,25 @@ def timed_columns(times: Times, recorded: Mapping[str, str], *, conditions: bool
             values = table.numbers(_with_unit(column, unit), unit, name).values
             columns |= {name: values} if np.isfinite(values).any() else {}
     if conditions:
-        # A further column such as `lab.load_kW` or `site_kW` is never the load.
-        columns |= reading.loads() if "load" in table.options.columns or reading.find("load") else {}
+        columns |= reading.loads() if _has(reading, "load") else {}
+        if not _has(reading, "wet_bulb") and (_has(reading, "dew_point") or _has(reading, "humidity")):
+            columns |= read_weather(reading)
         for name in ("wet_bulb", "dry_bulb", "price"):
-            if (column := reading.find(name)) and column.position not in reading.used:
-                columns[HEADERS[name]] = reading.values(name, column)
+            if HEADERS[name] not in columns and _has(reading, name):
+                columns[HEADERS[name]] = reading.values(name, reading.require(name))
     reading.used |= {column.position for name in _TEXTS if (column := table.named(name))}
     if not (columns := columns | read_further(reading, every=conditions)):
         raise reading.missing("load", ", weather or price")
     zone = parse_zone(table.options.timezone) if table.options.timezone else None
     return reading.series(columns, zone), reading.is_synthetic()
+
+
+def _has(reading: Reading, quantity: str) -> bool:
+    """A column that has a meaning of its own, such as `site_kW` or `tank.temp_1`, never stands for another."""
+    if quantity in reading.table.options.columns or reading.table.named(HEADERS.get(quantity, quantity)):
+        return True
+    free = [c for c in reading.free_columns() if c.position not in reading.used and not is_known(c.name)]
+    return bool(reading.table.described(quantity) or candidates(quantity, SCENARIO, free))
 
 
 def _with_unit(column: Column, unit: str) -> Column:

@@ -29,6 +29,7 @@ from dcep_control.site.meter import metered, power_cost
 
 # In days' costs: for a step with a fault of the usual size, and for a plan that has it at all.
 _INADMISSIBLE, _FAILING, _MISSING, _BREACH = 30.0, 10.0, 0.3, 1.0
+_BRIM, _BRIMMING = 0.025, 0.05  # a share of a store's range at each end, and the price of entering it
 _OFF_FORECAST = 0.05  # what a fault counts for at another load than the forecast
 _WARM, _WARM_OFF_FORECAST, _WARMTH = 0.35, 1.0, 0.05  # K above a setpoint that pass, and the price of a K more
 _SHORT_STORE = 1.0  # for a whole store
@@ -76,6 +77,7 @@ class Merit:
         faults = _ranked(_INADMISSIBLE, np.log1p(trials.inadmissible) / 5)
         faults += _ranked(_FAILING, 3 * self.rig.unmet(trials) / size + np.log1p(trials.violation) / 5)
         faults += _ranked(_MISSING, sum(self.misses(trials).values(), np.zeros_like(faults)))
+        faults += _ranked(_BRIMMING, self._brimming(trials))
         warm = np.maximum(trials.warmth - np.where(is_forecast, _WARM, _WARM_OFF_FORECAST), 0)
         faults = faults * np.where(is_forecast, 1, _OFF_FORECAST) + _WARMTH * np.minimum(warm, 20)
         return self.stake * faults.sum(axis=2) * (self.rig.day.step / 600)
@@ -156,6 +158,19 @@ class Merit:
     @functools.cached_property
     def _columns(self) -> dict[str, np.ndarray]:
         return {name: values[:, None] for name, values in self.rig.day.columns.items()}
+
+    def _brimming(self, trials: Trials) -> Any:
+        """How far stores go into the last of their range. That is kept for a late move, or a level that is misread."""
+        plant, excess = trials.plant, 0.0
+        for name in (name for store in plant.stores.values() for name in store.states):
+            state, place = plant.states[name], list(plant.states).index(name)
+            if 0 < (span := state.upper - state.lower) < np.inf:
+                first = (self.rig.start[place] - state.lower) / span
+                share = (trials.following[..., place] - state.lower) / span
+                beyond = np.maximum(min(_BRIM, first) - share, share - max(1 - _BRIM, first))
+                # A store that only leaks cannot be helped.
+                excess += np.maximum(beyond - 1e-3, 0)
+        return excess
 
     def _counts(self, plans: np.ndarray) -> np.ndarray:
         """By plan, slot and bank: the machines that run, with those of the present in front."""

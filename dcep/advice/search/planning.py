@@ -16,12 +16,10 @@ from dcep.advice.search.improving import best_plan
 from dcep.advice.search.merit import Merit
 from dcep.advice.search.trials import Rig
 from dcep.advice.units import Units
-from dcep_assembly.equations.ledger import stored_heat
 from dcep_assembly.equations.step import POWER
 from dcep_control.planning.foresight import Foresight
-from dcep_control.running.controller import Context, quietly
+from dcep_control.running.controller import Context
 from dcep_control.running.loop import run_loop
-from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
 from dcep_control.running.scoring import counted_machines
 from dcep_control.running.switching import Switching
@@ -62,14 +60,15 @@ class Problem:
         dials, unsteady = Dials.of(plant, day, hard, self.units), self._unsteady(settings)
         runs = [run for run in (unsteady, self.rules) if run]
         levels = plant.store_levels(np.array([run.states[steps] for run in runs]))
+        rig = Rig(plant, day, self.present.state, dials, list(soft))
         merit = Merit(
-            rig=Rig(plant, day, self.present.state, dials, list(soft)),
+            rig=rig,
             demand=self.demand,
             switching=self._switching(settings),
             machines=counted_machines(plant),
             bands=soft,
             end_levels=np.minimum(levels.min(axis=0) - _SLACK, like.merit.end_levels if like else 1),
-            heat_gained=np.diff(stored_heat(plant, runs[-1].states[[0, steps]]).sum(axis=1)).item() / 3600,
+            heat_gained=rig.heat_gained(runs[-1].states[-1]),
             present=self._notches(dials),
             power=unsteady[POWER][:steps],
             carbon_price=settings.carbon_price,
@@ -79,10 +78,18 @@ class Problem:
         guesses += [dials.within(dials.nearest(like.run.inputs[dials.firsts]))] if like else []
         progress = functools.partial(self.context.progress, task)
         notches = best_plan(merit, guesses, unsteady.states[: steps + 1], self.margin, progress)
-        commands = dict(zip(plant.inputs, dials.commands(notches)[dials.slot_of].T, strict=True))
-        replay, context = Replay(commands, list(plant.inputs), steps), attrs.evolve(self.context, progress=quietly)
-        replay.name = "advice"
-        return Plan(notches, merit, self.margin, run_loop(plant, day, replay, context, initial=self.present.state))
+        return self._replayed(notches, merit)
+
+    def better_of(self, plan: Plan, freer: Plan) -> Plan:
+        """A search is not exact: a plan made without some limits may keep them anyway, and be the better one."""
+        dials = plan.merit.rig.dials
+        plans = np.array([plan.notches, dials.within(dials.nearest(freer.run.inputs[dials.firsts]))])
+        with np.errstate(all="ignore"):
+            merits = plan.merit(plans, plan.merit.rig.run(plans, (1.0, 1 + self.margin, 1 - self.margin)))
+        return self._replayed(plans[1], plan.merit) if merits[1] < merits[0] else plan
+
+    def _replayed(self, notches: np.ndarray, merit: Merit) -> Plan:
+        return Plan(notches, merit, self.margin, merit.rig.replay(notches, self.context.tariff))
 
     def _unsteady(self, settings: AdviceSettings) -> Run:
         """The planner's run, free to move at every step, at the highest load that the plan must meet."""

@@ -7,12 +7,18 @@ import casadi as ca
 import numpy as np
 
 from dcep.advice.search.dials import Dials
+from dcep_assembly.description.faults import owner
 from dcep_assembly.equations.step import COOLING, INPUT_TOLERANCE, LIMIT_TOLERANCE, OTHER_COST, POWER, VIOLATION
 from dcep_assembly.evaluation.kernel import Kernel
 from dcep_assembly.plant import Plant
 from dcep_control.planning.points.setpoints import warmth
+from dcep_control.running.controller import Context
+from dcep_control.running.loop import run_loop
+from dcep_control.running.replay import Replay
+from dcep_control.running.run import Run
 from dcep_control.site.columns import LOAD
 from dcep_control.site.scenario import Scenario
+from dcep_control.site.tariff import Tariff
 
 _COMPILING_ROWS = 4096
 
@@ -86,6 +92,18 @@ class Rig:
         for kernel in (plant.kernel(), plant.inadmissibility):
             kernel.batch(states, *given)
 
+    def replay(self, plan: np.ndarray, tariff: Tariff | None = None) -> Run:
+        """One plan, as `dcep simulate` would run it."""
+        plant, commands = self.plant, self.dials.commands(plan)[self.dials.slot_of]
+        replay = Replay(dict(zip(plant.inputs, commands.T, strict=True)), list(plant.inputs), len(self.day))
+        replay.name, start = "advice", dict(zip(plant.states, self.start.tolist(), strict=True))
+        return run_loop(plant, self.day, replay, Context(plant, tariff), initial=start)
+
+    def heat_gained(self, state: np.ndarray) -> float:
+        """The kWh between the start and a state."""
+        inputs = self.dials.commands(np.zeros(len(self.dials.each), int))
+        return float(self._gauge(self.start, state, inputs, self._weather[0])[0][1])
+
     def unmet(self, trials: Trials) -> np.ndarray:
         """kW, beyond rounding."""
         asked = self.day.columns[LOAD][:, None, None] * trials.loads
@@ -137,7 +155,14 @@ def _rows(array: np.ndarray) -> np.ndarray:
 
 def _gauge(plant: Plant) -> ca.Function:
     """(state, next state, input, disturbance) -> a row of `Trials.gauges`, but for the inputs' excess."""
-    heat = sum((model.stored_heat for model in plant.system.network.declarations.values()), ca.SX(0)) / 3600
+    network, heat = plant.system.network, ca.SX(0)
+    circuits = {
+        name: {network.circuit_of[w.name] for w in model.passages} for name, model in network.declarations.items()
+    }
+    served = set().union(*(circuits[owner(item.name)] for item in plant.system.disturbances.values() if item.is_load))
+    for name, model in network.declarations.items():
+        if name in plant.stores or circuits[name] <= served:  # a cool tower basin is no stock worth a move
+            heat += model.stored_heat / 3600
     levels = ca.vertcat(ca.SX(0, 1), *(store.level for store in plant.stores.values()))
     read = plant.system.function("read", [warmth(plant), heat, levels])
     before, *given = (ca.SX.sym("symbol", symbol.numel()) for symbol in plant.system.symbols)

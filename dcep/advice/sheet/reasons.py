@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from dcep.advice.costs import costs_of
 from dcep.advice.search.dials import move_slots
 from dcep.advice.search.planning import Plan
 from dcep.advice.search.trials import Trials
 from dcep.advice.units import Units
 from dcep_assembly.equations.step import POWER
 from dcep_control.site.columns import AVAILABLE, LOAD, MAX_POWER, MIN_LEVEL, PRICE, WET_BULB
-from dcep_control.site.meter import metered
 from dcep_control.site.scenario import Scenario
 
 _LEVEL, _PRICE, _LOAD, _DEGREES = 0.03, 0.08, 0.05, 1.0  # the least changes worth a word
@@ -93,16 +93,15 @@ def _occasion(plan: Plan, rows: slice, is_filling: bool, units: Units) -> str:
 
 def _outcome(plan: Plan, plans: np.ndarray, trials: Trials, number: int) -> str:
     """The gravest way in which one of the plans does worse than the first."""
-    merit, day = plan.merit, plan.run.scenario
+    merit = plan.merit
     if fault := _fault(plan, trials, number, 0):
         return fault
-    meter = metered(trials[POWER][:, [0, number], 0].T, day.columns)
-    if merit.demand.charges and (extra := np.diff(merit.demand.added(meter)).item()) > 0.01:
+    own, other = (costs_of(run, merit.demand) for run in (plan.run, merit.rig.replay(plans[number])))
+    if (extra := other["demand"] - own["demand"]) >= 0.005:
         return f"a higher peak adds {money(extra)} to demand charges"
     if np.diff(merit.breaches(plans[[0, number]])) > 0:
         return "a machine's minimum time is broken"
-    extra = np.diff(merit.costs(trials).sum(axis=0)[[0, number]]).item()
-    if extra > 0.002 * merit.day_cost:
+    if (extra := other["total"] - own["total"]) > 0.002 * merit.day_cost:
         return f"the day costs {money(extra)} more"
     if fault := _fault(plan, trials, number, 1):
         return f"at {plan.margin:.0%} more load, {fault}"

@@ -117,6 +117,9 @@ def test_a_forecast_may_hold_any_columns_at_any_step(read, frame, days, tomorrow
     day, _, warnings = read(frame[-600:], pd.DataFrame({"time": hours["time"], "Price ($/MWh)": hours.index}))
     assert day.columns["price_per_kWh"][[0, 5, 6]] == pytest.approx(np.array([1332, 1332, 1338]) / 1000)
     assert day.columns["load_kW"] == pytest.approx(tomorrow.columns["load_kW"], rel=0.02) and not warnings
+    weather = {"time": hours["time"], "Temperature (°F)": 86, "Humidity (%)": 60, "site_kW": 400, "max_power_kW": 900}
+    day = read(frame[-600:], pd.DataFrame(weather))[0]
+    assert day.columns["wet_bulb_C"] == pytest.approx(23.8, abs=0.1) and day.columns["load_kW"].min() > 1400
     assert not read(frame[-12:], tomorrow)[2]  # with the load forecast, a short history is enough
     assert "forecast is short" in read(frame[-600:], tomorrow[:72])[2]
     assert "starts at" in read(frame[-600:], tomorrow.with_columns(load_kW=5000))[2]

@@ -46,6 +46,12 @@ def test_it_holds_for_the_loads_that_it_claims_and_no_more(advice, tomorrow):
         assert is_sound(replay(advice, tomorrow.with_columns(load_kW=share * tomorrow.columns["load_kW"]))) == holds
 
 
+def test_it_forgives_a_level_that_is_a_little_off(advice, plant, tomorrow):
+    commands = {name: advice.run[name] for name in plant.inputs}
+    lower = {"tank.level": advice.run["tank.level"][0] - 0.015}
+    assert is_sound(dcep.simulate(plant, tomorrow, inputs=commands, initial=lower))
+
+
 def test_a_reason_is_what_happens_without_the_move(advice, plant, tomorrow):
     steps = [tomorrow.stamps().index(move.time) for move in advice.moves] + [len(tomorrow)]
     assert any("while power is dear" in move.reason for move in advice.moves)
@@ -60,7 +66,7 @@ def test_a_reason_is_what_happens_without_the_move(advice, plant, tomorrow):
             assert (run["tank.level"][min(run.repairs)] > 0.5) == (found[1] == "full")
         elif found := re.search(r"costs ([\d.]+) more", move.reason):
             extra = run.summary["settled_cost"] - advice.costs["advice"]["total"]
-            assert extra == pytest.approx(float(found[1]), rel=0.1, abs=0.5)
+            assert extra == pytest.approx(float(found[1]), rel=0.005, abs=0.005)
         else:
             assert "Without this move" in move.reason
 
