@@ -61,7 +61,7 @@ class PumpCurves:
 def _falling(flow: np.ndarray, head: np.ndarray) -> np.ndarray:
     """The best parabola that never rises: a pump with a hump would have two flows for one head."""
     terms = np.stack([np.ones_like(flow), -flow / flow[-1], -((flow / flow[-1]) ** 2)], axis=1)
-    fits = []
+    fits: list[tuple[float, int, np.ndarray]] = []
     for kept in ([0, 1, 2], [0, 2], [0, 1])[len(flow) < 3 :]:
         factors = np.zeros(3)
         factors[kept] = np.linalg.lstsq(terms[:, kept], head, rcond=None)[0]

@@ -103,7 +103,9 @@ def _controls(links: list[Link], faults: list[Fault]) -> list[Control]:
             controls[hold.lead].pumps.append(link)
         else:
             cause = f"'{hold.lead}' is not a pump that holds a pressure in the same network."
-            faults.append(Fault(("components", owner(link.name), "lead"), f"{cause} {suggest(hold.lead, controls)}"))
+            faults.append(
+                Fault(("components", owner(link.name), "lead"), f"{cause} {suggest(str(hold.lead), controls)}")
+            )
     return list(controls.values())
 
 
@@ -118,7 +120,8 @@ def _both_set(pump: Link, circuit: Sequence[Link], unset: Sequence[Link]) -> Fau
         ]
         for side in (side_of[pump.head], side_of[pump.tail])
     ]
-    setters = listing(list(dict.fromkeys(min(crossing, key=len) or max(crossing, key=len)))) or "its own equation"
+    fewer, more = sorted(crossing, key=len)
+    setters = listing(list(dict.fromkeys(fewer or more))) or "its own equation"
     remedy = 'Give the pump control = "follow", or free the flow (variable_flow = true; a pressure_drop for a valve).'
     cause = f"pressure and flow are both set: this pump sets the pressure, and {setters} the flow."
     return component_fault(pump.name, f"{cause} {remedy}")
