@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import attrs
 import casadi as ca
 import numpy as np
 
@@ -249,6 +250,15 @@ def assembled(layout: Layout, faults: Sequence[Fault] = ()) -> Plant:
     plant = Plant.__new__(Plant)
     plant._assemble(layout, faults)
     return plant
+
+
+def without_solver(plant: Plant) -> Plant:
+    """The plant, or if its step needs IPOPT, a copy in which formulas stand in for that."""
+    if plant.system.has_stand_ins or not plant.system.methods()["ipopt"]:
+        return plant
+    copy = assembled(plant.layout)
+    copy.system = attrs.evolve(copy.system, has_stand_ins=True)
+    return copy
 
 
 def load_plant(plant: str | Path) -> Plant:

@@ -20,6 +20,7 @@ from dcep_assembly.equations.mixing import mixed_temperatures, stateless_loops
 from dcep_assembly.equations.network import Network, connect
 from dcep_assembly.equations.projection import needs_iterations, project
 from dcep_assembly.equations.projection_nlp import stage
+from dcep_assembly.equations.stand_ins import stand_in
 from dcep_assembly.equations.starvation import supplied_shares
 from dcep_components.base.declaration import Disturbance, Variable
 from dcep_components.base.errors import InputError, suggest
@@ -39,6 +40,7 @@ class System:
     step: float
     substeps: int
     hydraulics: Hydraulics = attrs.Factory(Hydraulics)
+    has_stand_ins: bool = False  # whether formulas stand in for IPOPT
     inputs: dict[str, Variable] = attrs.field(init=False)
     states: dict[str, Variable] = attrs.field(init=False)
     disturbances: dict[str, Disturbance] = attrs.field(init=False)
@@ -100,10 +102,9 @@ class System:
                 depth[block] += 1
                 levels.setdefault(depth[block], []).append(block)
             else:
-                symbols = block.unknowns or [block.freedoms[0].symbol]
+                symbols = [*block.unknowns, *(freedom.symbol for freedom in block.freedoms)]
                 pairs += zip(symbols, self._solution(block), strict=True)
-        guesses = {item.name: item.start for model in self.network.declarations.values() for item in model.unknowns}
-        stages = [stage(levels[level], guesses) for level in sorted(levels)]
+        stages = [stage(levels[level], self._guesses()) for level in sorted(levels)]
         wanted = [ca.densify(ca.SX(expression)) for expression in expressions] + [item.known for item in stages]
         symbols, values = map(list, zip(*pairs, strict=True))
         calls = [block for block in self.blocks if block.call]
@@ -127,6 +128,9 @@ class System:
         """A declared expression in terms of `symbols` alone."""
         return self.function("resolved", [expression], starving=starving)(*self.symbols)
 
+    def _guesses(self) -> dict[str, float]:
+        return {item.name: item.start for model in self.network.declarations.values() for item in model.unknowns}
+
     def _solution(self, block: Block) -> list[Expr]:
         """The block's variables as formulas in those upstream; none if it takes a solver."""
         if block not in self._definitions:
@@ -143,8 +147,10 @@ class System:
                     found = _mixed(slopes, offset)
                 else:
                     found = [-offset / slopes] if slopes.is_scalar() else ca.vertsplit(ca.solve(slopes, -offset))
+            elif method == "ipopt":
+                found = stand_in(block, self._guesses()) if self.has_stand_ins else []
             else:
-                found = [] if method == "ipopt" else [block.definition if method == "formula" else project(block)]
+                found = [block.definition if method == "formula" else project(block)]
             self._definitions[block] = [ca.densify(value) for value in found]
         return self._definitions[block]
 

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcep_assembly.equations.step import COOLING, INPUT_TOLERANCE, LIMIT_TOLERANCE, POWER, VIOLATION
-from dcep_assembly.evaluation.kernel import SolverError
+from dcep_assembly.equations.step import INPUT_TOLERANCE, LIMIT_TOLERANCE
 from dcep_control.planning.outlook import DEMAND, LIMIT, Outlook
 from dcep_control.planning.points.resting import Rest, flat_rows
 from dcep_control.planning.points.table import Table
+from dcep_control.planning.real_step import Stepped, real_step
 from dcep_control.site.columns import MIN_LEVEL
 
 _WARM, _TOO_WARM = 0.35, 1.3  # K above a setpoint: to be avoided, and to be avoided even at a breach
 _CAP_MARGIN, _RESERVE_MARGIN = 1e-4, 1e-4
 
 # What a fault costs at once, in steps at full power. Each outranks all those after it, and every bill.
-INADMISSIBLE, FAILING, BREACHING, UNSUSTAINED, OVER_LIMIT, OFF_TARGET, LAPSING = 1e5, 1e3, 300, 100, 30, 10, 2
+INADMISSIBLE, FAILING, BREACHING, UNSUSTAINED, OVER_LIMIT, OFF_TARGET, LAPSING = 1e8, 1e3, 300, 100, 30, 10, 2
 
 
 class Now(NamedTuple):
@@ -43,9 +43,7 @@ class Check:
     """The real step says what a command breaks now. Rest says what it costs, so that no inertia passes for a saving."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.bench, plant = table, table.bench, table.plant
-        self._outputs = [list(plant.outputs).index(name) for name in (POWER, COOLING, VIOLATION)]
-        self._is_load = np.array([item.is_load for item in plant.system.disturbances.values()], float)
+        self.table, self.bench = table, table.bench
         self._places = [storage.place for storage in table.storages]
         self._empty, self._span, self._worth = (
             np.array([getattr(storage, key) for storage in table.storages]) for key in ("empty", "span", "worth")
@@ -63,39 +61,40 @@ class Check:
 
     def __call__(self, now: Now, commands: np.ndarray, settling: np.ndarray) -> Verdict:
         """`commands` are by cell, trial and input. The plant settles from the states `settling`."""
-        bench, outlook, shape = self.bench, now.outlook, commands.shape[:-1]
-        weather = now.disturbances[:, None]
-        rest = bench.resting(np.where(bench.resting.lasting, now.states[:, None], settling), commands, weather)
-        state, inputs, weather = (flat_rows(part, shape) for part in (now.states[:, None], commands, weather))
-        try:
-            following, outputs = bench.plant.kernel().batch(state, inputs, weather)
-        except SolverError:
-            following, outputs = state, np.full((len(state), len(bench.plant.outputs)), np.nan)
-        power, cooling, violation = outputs[:, self._outputs].T.reshape(3, *shape)
-        warmth = bench.resting.warmth(following, inputs, weather)
-        warmth, unmet = warmth.reshape(shape), ((now.disturbances @ self._is_load)[:, None] - cooling) / bench.size
-
-        fault = _ranked(FAILING, unmet - 1e-9, 1000) + _ranked(FAILING, violation - LIMIT_TOLERANCE / 2, 10)
-        if (violation > INPUT_TOLERANCE / 2).any():
-            excess = bench.plant.inadmissibility.batch(state, inputs, weather)[0].reshape(shape)
-            fault += _ranked(INADMISSIBLE, excess - INPUT_TOLERANCE / 2, 1)
-        fault += _ranked(UNSUSTAINED, bench.failing(rest), 10) + _ranked(LAPSING, bench.lapsing(rest), 100)
-        fault += 3 * np.maximum(warmth - _WARM, 0) + FAILING * np.maximum(warmth - _TOO_WARM, 0)
-        fault += _ranked(OFF_TARGET, rest.outside, 1)
-        highest = np.maximum(power, rest.power) + _CAP_MARGIN * bench.full_power
-        if outlook.cap_prices[:, LIMIT].any():
-            fault += _ranked(OVER_LIMIT, (highest - outlook.caps[:, LIMIT, None]) / bench.full_power, 10)
-        for place, name in enumerate(bench.plant.stores):
-            if (wanted := outlook.columns.get(name + MIN_LEVEL)) is not None:
-                wanted = (wanted + _RESERVE_MARGIN * (wanted > 0))[:, None]
-                declared = bench.resting.stored(following)[1][:, place]
-                fault += _ranked(OFF_TARGET, wanted - declared.reshape(shape), 100)
-
-        gap = bench.fault(rest) + 5 * np.maximum(unmet, 0) + 0.02 * violation
+        bench, outlook, states, weather = self.bench, now.outlook, now.states[:, None], now.disturbances[:, None]
+        rest = bench.resting(np.where(bench.resting.lasting, states, settling), commands, weather)
+        step = real_step(bench.plant, states, commands, weather)
+        highest = np.maximum(step.power, rest.power) + _CAP_MARGIN * bench.full_power
+        failing, lapsing, unmet = bench.failing(rest), bench.lapsing(rest), step.unmet / bench.size
+        fault = (
+            _ranked(INADMISSIBLE, step.inadmissible - INPUT_TOLERANCE / 2, 1)
+            + _ranked(FAILING, unmet - 1e-9, 1000)
+            + _ranked(FAILING, step.violation - LIMIT_TOLERANCE / 2, 10)
+            + FAILING * np.maximum(step.warmth - _TOO_WARM, 0)
+            + _ranked(UNSUSTAINED, failing + 0.2 * np.maximum(step.later_violation - LIMIT_TOLERANCE, 0), 10)
+            + _ranked(OFF_TARGET, rest.outside, 1)
+            + _ranked(LAPSING, lapsing, 100)
+            + 3 * np.maximum(step.warmth - _WARM, 0)
+            + self._site_faults(outlook, step, highest)
+        )
+        gap = failing + lapsing + 0.1 * rest.outside + 5 * np.maximum(unmet, 0)
+        gap += 0.02 * (step.violation + step.inadmissible + step.later_violation)
         rates = rest.rates[..., self._places]
         cost = outlook.energy_cost(rest.power, rest.other_cost, rates @ self._worth) + outlook.above(DEMAND, highest)
         cost += (outlook.price * outlook.hours)[:, None] * bench.preference(commands, rest)
         return Verdict(cost, fault, gap, rates * (outlook.hours[:, None, None] / self._span), rest)
+
+    def _site_faults(self, outlook: Outlook, step: Stepped, power: np.ndarray) -> np.ndarray | float:
+        """For a cap on power that is passed, and for reserves that are missed."""
+        fault: np.ndarray | float = 0.0
+        if outlook.cap_prices[:, LIMIT].any():
+            fault += _ranked(OVER_LIMIT, (power - outlook.caps[:, LIMIT, None]) / self.bench.full_power, 10)
+        for place, name in enumerate(self.bench.plant.stores):
+            if (wanted := outlook.columns.get(name + MIN_LEVEL)) is not None:
+                levels = self.bench.resting.stored(flat_rows(step.state, power.shape))[1][:, place]
+                lacking = (wanted + _RESERVE_MARGIN)[:, None] - levels.reshape(power.shape)
+                fault += _ranked(OFF_TARGET, lacking * (wanted > 0)[:, None], 100)
+        return fault
 
 
 def _ranked(rank: float, excess: np.ndarray, slope: float) -> np.ndarray:

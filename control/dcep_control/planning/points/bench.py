@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from dcep_assembly.plant import Plant
+from dcep_assembly.plant import Plant, without_solver
 from dcep_control.planning.points.bands import Bands, input_ranges
 from dcep_control.planning.points.resting import Rest, Resting
 from dcep_control.planning.points.search import Space
@@ -44,7 +44,8 @@ class Bench:
     """A plant as its searches see it. A point is its inputs, then the total load."""
 
     def __init__(self, plant: Plant, bands: Bands) -> None:
-        self.plant, self.resting = plant, Resting(plant, bands)
+        self.plant = plant = without_solver(plant)
+        self.resting = Resting(plant, bands)
         self.machines = counted_machines(plant)
         self.machine_places = [list(plant.inputs).index(name) for name in self.machines.values()]
         (lower, upper), band = (input_ranges(plant, bands, strict=strict) for strict in (True, False))

@@ -7,6 +7,7 @@ from dcep_control.planning.points.bench import USUAL_KW_PER_KW
 from dcep_control.planning.points.sheet import COMMAND, LOAD, OTHER_COST, POWER, RATE, SHORTFALL
 
 _HELD_LOADINGS = [0, 3, 4, 5, 6]  # at which the machines stay while the stores make up the difference
+_UNLOADING = 0.6 * USUAL_KW_PER_KW  # what a kW less of cooling saves, with the same machines running
 _CAP_MARGIN = 0.003  # a sheet is not exact, so aim this share under a cap on power
 
 
@@ -75,6 +76,8 @@ def read_options(sheets: np.ndarray, load: np.ndarray) -> Options:
     steady[..., POWER] += USUAL_KW_PER_KW * lacking
     if not resting:
         return Options(steady)
+    # A tank that floats on the line takes all that the machines have over. Once it is full, they unload.
+    steady[..., POWER] -= _UNLOADING * np.maximum(sheets[..., 0, LOAD] - load, 0)
     idle = steady[:, :, [resting]]
     # A store cannot give more than the buildings take.
     is_too_fast = (load < sheets[..., 0, LOAD]) & (np.arange(sheets.shape[2]) < resting)

@@ -9,12 +9,12 @@ import numpy as np
 from dcep_assembly.equations.ledger import DELAY
 from dcep_assembly.equations.step import COOLING, LIMIT_TOLERANCE, OTHER_COST, POWER
 from dcep_assembly.evaluation.kernel import Kernel
-from dcep_assembly.plant import Plant
+from dcep_assembly.plant import Plant, without_solver
 from dcep_components.base.component import Component
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.water import Expr
 from dcep_control.planning.points.bands import Bands, outside
-from dcep_control.planning.points.setpoints import tank_passages, warmth
+from dcep_control.planning.points.setpoints import tank_passages, warmth_function
 
 _PASSES, _SAMPLINGS = 12, 3  # in each call: of the water from one outlet to the next, and of what valves sense
 _DAMPING = 0.2  # delays in a loop ring without it
@@ -66,14 +66,9 @@ class Resting:
         if mixed := [n for n, store in plant.stores.items() if any(f"{s}_imbalance" in delays for s in store.states)]:
             delayed = delayed.replace({name: _KeepsVolumes(plant.components[name]) for name in mixed})
         self._size = len(plant.stores)
-        self._warmth, self._stored = Kernel(plant.system.function("warmth", [warmth(plant)])), Kernel(_stored(plant))
-        self._step = _step(delayed, plant, bands, self._warmth.function)
-        self._settle, self._advance = Kernel(self._settling(), _PASSES), Kernel(self._step)
-        if not plant.system.methods()["ipopt"]:  # a large batch has the kernels compiled at once
-            states = np.tile(self.start, (_COMPILING_ROWS, 1))
-            given = np.array([item.start for item in plant.inputs.values()]), np.ones(len(plant.disturbances))
-            for kernel in (self._settle, self._warmth, plant.kernel()):
-                kernel.batch(states, *given)
+        self._step = _step(without_solver(delayed), plant, bands)
+        self._stored, self._advance = Kernel(_stored(plant)), Kernel(self._step)
+        self._settle = compiled(self._settling(), plant, _PASSES)
 
     def __call__(self, states: np.ndarray, commands: np.ndarray, disturbances: np.ndarray) -> Rest:
         """Lets the plant settle further from `states`. The arguments' leading axes are broadcast to the commands'."""
@@ -93,10 +88,6 @@ class Resting:
         """The state one pass later with the stores moving too, or None if the command is not admissible."""
         following, figures = self._advance(state, command, disturbance)
         return None if figures[Rest._fields.index("inadmissible") - 1] > 0 else following.copy()
-
-    def warmth(self, states: np.ndarray, commands: np.ndarray, disturbances: np.ndarray) -> np.ndarray:
-        """By row: the K by which supply water is above its setpoint."""
-        return self._warmth.batch(states, commands, disturbances)[0][:, 0]
 
     def stored(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By row and store: its content, and its declared level."""
@@ -118,16 +109,13 @@ class Resting:
 
 def _passes(step: ca.Function, lasting: np.ndarray, sampled: np.ndarray, count: int) -> ca.Function:
     """The state after `count` passes, with all that depends on no settling state worked out once before them."""
-    kind = ca.SX if step.is_a("SXFunction") else ca.MX
-    moving, first, *given = (kind.sym("symbol", step.numel_in(number)) for number in (0, 0, 1, 2))
+    moving, first, *given = (ca.SX.sym("symbol", step.numel_in(number)) for number in (0, 0, 1, 2))
     stepped = step(_either(lasting | sampled, first, moving), *given)[0]
     following = _either(lasting, first, _either(sampled, stepped, _DAMPING * moving + (1 - _DAMPING) * stepped))
-    constants = names = ca.vertcat(first, *given)
-    if kind is ca.SX:
-        following, hoisted, values = ca.extract_parametric(following, constants)
-        names, constants = ca.vertcat(*hoisted, names), ca.vertcat(*values, constants)
-    prepare = ca.Function("prepare", [first, *given], [constants], {"cse": kind is ca.SX})
-    body = ca.Function("body", [moving, names], [ca.densify(following)], {"cse": kind is ca.SX})
+    constants = ca.vertcat(first, *given)
+    following, hoisted, values = ca.extract_parametric(following, constants)
+    prepare = ca.Function("prepare", [first, *given], [ca.vertcat(*values, constants)], {"cse": True})
+    body = ca.Function("body", [moving, ca.vertcat(*hoisted, constants)], [ca.densify(following)], {"cse": True})
     arguments = [ca.MX.sym("argument", step.numel_in(number)) for number in range(3)]
     return ca.Function("passes", arguments, [body.fold(count)(arguments[0], prepare(*arguments))])
 
@@ -135,6 +123,14 @@ def _passes(step: ca.Function, lasting: np.ndarray, sampled: np.ndarray, count: 
 def _either(mask: np.ndarray, marked: Expr, others: Expr) -> Expr:
     places = np.arange(len(mask)) + np.where(mask, 0, len(mask))
     return ca.vertcat(marked, others)[places.tolist(), 0]
+
+
+def compiled(function: ca.Function, plant: Plant, repeats: int) -> Kernel:
+    """The kernel of a function of (state, input, disturbance). A large first batch has it compiled at once."""
+    kernel, start = Kernel(function, repeats), list(plant.initial_state().values())
+    command = np.array([item.start for item in plant.inputs.values()])
+    kernel.batch(np.tile(start, (_COMPILING_ROWS, 1)), command, np.ones(len(plant.disturbances)))
+    return kernel
 
 
 def flat_rows(argument: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -154,7 +150,7 @@ def _stored(plant: Plant) -> ca.Function:
     return ca.Function("stored", plant.system.symbols[:1], [ca.densify(figures)])
 
 
-def _step(delayed: Plant, plant: Plant, bands: Bands, too_warm: ca.Function) -> ca.Function:
+def _step(delayed: Plant, plant: Plant, bands: Bands) -> ca.Function:
     """(state, input, disturbance) -> (next state, the figures of `Rest`), over one sub-step of the delayed plant."""
     system, outputs = delayed.system, {name: item.symbol for name, item in delayed.outputs.items()}
     models, next_states = system.network.declarations, system.gather("next_states")
@@ -172,15 +168,15 @@ def _step(delayed: Plant, plant: Plant, bands: Bands, too_warm: ca.Function) -> 
         sum((ca.fabs(water.flow) for water in tank_passages(delayed)), ca.SX(0)),
     )
     declared = system.function("declared", [ca.vertcat(ca.SX(0, 1), *map(next_states.get, plant.states)), figures])
-    kind = ca.SX if declared.is_a("SXFunction") else ca.MX
-    state, *given = arguments = [kind.sym("symbol", symbol.numel()) for symbol in plant.system.symbols]
+    state, *given = arguments = [ca.SX.sym("symbol", symbol.numel()) for symbol in plant.system.symbols]
     following, figures = declared(*arguments)
     stored, hours = _stored(plant), system.step / system.substeps / 3600
     rates = ca.vertsplit((stored(following) - stored(state)) / hours)[1 : 1 + len(plant.stores)]
     cooled = sum(rate for rate, store in zip(rates, plant.stores.values(), strict=True) if store.cold is not None)
+    too_warm = warmth_function(plant)(following, *given)
     *first, out_of_band, gained, tank_flow = ca.vertsplit(figures)
-    figures = ca.vertcat(*first, too_warm(following, *given), out_of_band, ca.fabs(gained + cooled), tank_flow, *rates)
-    return ca.Function("rest", arguments, [ca.densify(following), ca.densify(figures)], {"cse": kind is ca.SX})
+    figures = ca.vertcat(*first, too_warm, out_of_band, ca.fabs(gained + cooled), tank_flow, *rates)
+    return ca.Function("rest", arguments, [ca.densify(following), ca.densify(figures)], {"cse": True})
 
 
 def _excess(excesses: list[Expr], tolerance: float) -> Expr:

@@ -44,6 +44,11 @@ def warmth(plant: Plant) -> Expr:
     return ca.mmax(ca.vertcat(ca.SX(0), *misses))
 
 
+def warmth_function(plant: Plant) -> ca.Function:
+    """(state, input, disturbance) -> `warmth`."""
+    return plant.system.function("warmth", [warmth(plant)])
+
+
 def tank_passages(plant: Plant) -> list[Passage]:
     """Those through which stores fill one way and empty the other."""
     models = plant.system.network.declarations

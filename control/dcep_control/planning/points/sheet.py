@@ -22,6 +22,7 @@ WAYS = np.array([-1, -0.5, 0, 0.5, 1])  # shares of the stores' most rates; posi
 LOADINGS = np.array([0, 0.3, 0.55, 0.72, 0.86, 0.95, 1])  # of the way from the least load to the most
 LOAD, RATE, POWER, OTHER_COST, SHORTFALL, COMMAND = range(6)  # a point's figures: the command takes up the rest
 _EFFORT_FROM_LIKE = 0.4  # share of the usual rounds of search that a sheet gets if it starts from another
+_SLIGHT = 0.015  # a lapse that is left to the search for each command; points at a limit often end just past it
 _SPARE = 0.001  # share of its range that a mode keeps in hand
 _RATE_WORTH, _FLOW_WORTH = 3.0, 3.0  # kW of range that is given up for a kW of rate, and for a kg/s less through tanks
 
@@ -60,7 +61,8 @@ class Sheets:
         found = cells.solve(cells.cost_merit(rates), first, random, round(60 * effort), (0.003, 0.3))
 
         rest, load = found.rest, found.points[:, -1]
-        lacking = rest.unmet + self.bench.size * np.minimum(self.bench.failing(rest) + self.bench.lapsing(rest), 1)
+        fault = self.bench.failing(rest) + np.maximum(self.bench.lapsing(rest) - _SLIGHT, 0)
+        lacking = rest.unmet + self.bench.size * np.minimum(fault, 1)
         figures = load, self._rates(rest).sum(axis=-1), rest.power, rest.other_cost, lacking, found.points[:, :-1]
         sheet = np.column_stack(figures)
         sheet[~np.isfinite(sheet).all(axis=1), SHORTFALL] = self.bench.size

@@ -15,6 +15,7 @@ from dcep_control.planning.points.setpoints import tank_passages
 
 _WAYS = "filling", "emptying"
 _STARTS, _MOST_STAGES, _MOST_PASSES = 24, 150, 400
+_SETBACK, _MOST_RESTARTS = 0.65, 2  # a rate this share of the last stage's calls for a wider search
 _STAGE = 0.025  # of a store's level between searches
 _SPENT = 0.2  # share of its best rate at which a store counts as full or empty
 _ENDS = 0.002  # likewise, of its declared level
@@ -32,8 +33,10 @@ class Sweep(NamedTuple):
 
     @property
     def typical(self) -> int:
+        """The stage that stands for the whole: the one at which the search did best, about a third of the way."""
         travelled = np.abs(self.content - self.content[0])
-        return int(np.abs(travelled - _TYPICAL * travelled[-1]).argmin())
+        nearest = np.argsort(np.abs(travelled - _TYPICAL * travelled[-1]))[:3]
+        return int(nearest[self.rate[nearest].argmax()])
 
 
 @attrs.frozen(eq=False)
@@ -72,10 +75,10 @@ class Storage:
     def pace(self, direction: float, levels: np.ndarray) -> np.ndarray:
         """The most rate at some levels, over the typical one. A thermocline or a coat of ice slows a store."""
         sweep = self.sweep(direction)
+        rates = np.maximum.accumulate(sweep.rate[::-1])[::-1]  # a dip is the search's failing, not the store's
         order = np.argsort(sweep.content)
-        return np.interp(self.empty + levels * self.span, sweep.content[order], sweep.rate[order]) * (
-            self.worth / self.rate(direction)
-        )
+        most = np.interp(self.empty + levels * self.span, sweep.content[order], rates[order])
+        return most / sweep.rate[sweep.typical]
 
     def level_of(self, declared: np.ndarray) -> np.ndarray:
         """The level at which it reports some declared level."""
@@ -115,36 +118,48 @@ class _Prober:
         return {f"{way}_{field}": array for way, sweep in named for field, array in sweep._asdict().items()}
 
     def _sweep(self, direction: float, state: np.ndarray) -> Sweep:
-        resting, stages, fastest = self.bench.resting, [], 0.0
-        found = self._hardest(direction, state)
+        found, restarts = self._hardest(direction, state, _STARTS), 0
+        stages: list[tuple[float, float, float, np.ndarray, np.ndarray]] = []
         for _ in range(_MOST_STAGES):
-            point, state = found.points[0], found.rest.state[0]
-            given = point[:-1], self.weather.at(point[-1])
+            point, state, rate = found.points[0], found.rest.state[0], self._rate(direction, found)
             content, level = self._gauge(state)
-            rate = direction * found.rest.rates[0, self.place] * (self.bench.failing(found.rest)[0] < 0.02)
-            stages.append((content, level, max(rate, 0), state, point))
-            fastest = max(fastest, rate)
-            if rate <= _SPENT * fastest or abs(level - (direction > 0)) < _ENDS:
+            stages.append((content, level, rate, state, point))
+            if rate <= _SPENT * max(stage[2] for stage in stages) or abs(level - (direction > 0)) < _ENDS:
                 break
-            for _ in range(_MOST_PASSES):
-                following = resting.advance(state, *given)
-                state = state if following is None else following
-                if following is None or abs(self._gauge(state)[1] - level) > _STAGE:
-                    break
+            state = self._next_stage(state, point)
             found = self._push(direction, found.points, state[None], 5, hard=True)
+            if self._rate(direction, found) < _SETBACK * rate and restarts < _MOST_RESTARTS:
+                found = min(found, self._hardest(direction, state, _STARTS // 2), key=lambda each: each.merit[0])
+                restarts += 1
         return Sweep(*map(np.array, zip(*stages, strict=True)))
+
+    def _next_stage(self, state: np.ndarray, point: np.ndarray) -> np.ndarray:
+        first = self._gauge(state)[1]
+        for _ in range(_MOST_PASSES):
+            following = self.bench.resting.advance(state, point[:-1], self.weather.at(point[-1]))
+            if following is None:
+                break
+            state = following
+            if abs(self._gauge(state)[1] - first) > _STAGE:
+                break
+        return state
+
+    def _rate(self, direction: float, found: Found) -> float:
+        is_sound = self.bench.failing(found.rest)[0] < 0.02
+        return max(direction * float(found.rest.rates[0, self.place]), 0.0) if is_sound else 0.0
 
     def _gauge(self, state: np.ndarray) -> tuple[float, float]:
         contents, levels = self.bench.resting.stored(state)
         return contents[0, self.place], levels[0, self.place]
 
-    def _hardest(self, direction: float, state: np.ndarray) -> Found:
-        """Searches from many corners, since making ice needs several inputs to have moved before anything is stored."""
-        space, shape = self.space, (_STARTS, len(self.space.whole))
-        corners = space.lower + (space.upper - space.lower) * (3 * self.random.random(shape) - 1)
-        points = np.where(self.random.random(shape) < np.linspace(0, 1.5, _STARTS)[:, None], corners, space.default)
-        points[:, -1] = self.bench.size * self.random.random(_STARTS) ** (3 if direction > 0 else 1)
-        found = self._push(direction, space.within(points[None])[0], np.tile(state, (_STARTS, 1)), 40)
+    def _hardest(self, direction: float, state: np.ndarray, starts: int) -> Found:
+        """Searches from many corners: making ice needs several inputs to have moved before anything is stored."""
+        space, random, shape = self.space, self.random, (starts, len(self.space.whole))
+        corners = space.lower + (space.upper - space.lower) * (3 * random.random(shape) - 1)  # once clipped
+        is_moved = random.random(shape) < np.linspace(0, 1.5, starts)[:, None]
+        points = np.where(is_moved, corners, space.default)
+        points[:, -1] = self.bench.size * random.random(starts) ** (3 if direction > 0 else 1)
+        found = self._push(direction, space.within(points[None])[0], np.tile(state, (starts, 1)), 40)
         best = [found.merit.argmin()]
         return self._push(direction, found.points[best], found.rest.state[best], 30, hard=True)
 
