@@ -56,5 +56,3 @@ def plant_of(machines, stores=None, floating=False, **more):
 
 def tank(size, flow, **more):
     return StratifiedTank(size=size, max_flow=flow, cold_temp=6, warm_temp=13, **more)
-
-

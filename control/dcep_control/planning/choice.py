@@ -83,7 +83,8 @@ class Choice:
 
     def given(self, command: np.ndarray) -> Chosen:
         """A command from elsewhere, judged."""
-        return self._verified(self._inputs.within(command[None, None])[0, 0], self._memory.settled, np.inf)
+        commands = self._inputs.within(command[None, None])
+        return _best(commands, np.full((1, 1), np.inf), self._check(self._now, commands, self._memory.settled))
 
     def among(
         self, modes: np.ndarray, bouts: tuple[int, int], *, may_rest: bool = False, known: Chosen | None = None
@@ -91,24 +92,22 @@ class Choice:
         """The best command of some modes. If it `may_rest`, a sound guess for the running mode needs no search."""
         guesses = self._inputs.fixed(self._places, self._modes[modes]).within(self._guesses(modes, known))
         merits, verdict = self._judge(modes, guesses, self._memory.settled)  # by mode and guess
-        merits = np.where(np.isfinite(merits), merits, np.inf)
+        guessed = self._best_judged()
         # A guess that only just fails is often a better start than one that is safe by far.
         hopes = np.nan_to_num(merits + self._unit * (verdict.gap - verdict.fault), nan=np.inf)
-        is_bold = hopes.min(axis=1) < merits.min() - _GAIN * self._unit
-        best = np.unravel_index(merits.argmin(), merits.shape)
-        is_running = np.array_equal(guesses[best][self._places], self._memory.command[self._places])
-        if may_rest and is_running and verdict.fault[best] < LAPSING and not is_bold.any():
-            return _chosen(guesses[best], merits[best], verdict, best)
+        is_bold = hopes.min(axis=1) < guessed.merit - _GAIN * self._unit
+        is_running = np.array_equal(guessed.command[self._places], self._memory.command[self._places])
+        if may_rest and is_running and guessed.fault < LAPSING and not is_bold.any():
+            return guessed
 
         rows = np.arange(len(modes))
         starts = np.append(rows, rows[is_bold]), np.append(merits.argmin(axis=1), hopes.argmin(axis=1)[is_bold])
         first = Found(guesses[starts], merits[starts], verdict.rest.at(*starts))
-        found = self._searched(modes[starts[0]], first, bouts)
-        self._remember(modes[starts[0]], found)
-        cell = found.merit.argmin()
+        self._remember(modes[starts[0]], self._searched(modes[starts[0]], first, bouts))
+        chosen = self._best_judged()  # each round of a search tries its best points again
         self.has_searched = True
-        self.has_gained |= bool(found.merit[cell] < merits.min() - _GAIN * self._unit)
-        return self._verified(found.points[cell], found.rest.state[cell], found.merit[cell])
+        self.has_gained |= chosen.merit < guessed.merit - _GAIN * self._unit
+        return chosen
 
     def _table_scores(self) -> np.ndarray:
         """Cost plus value by the table. Stores that can do only part of an option earn that part of its gain."""
@@ -187,15 +186,19 @@ class Choice:
         verdict, curves = self._check(self._now, commands, states), self._curves[modes]
         after = self._programme.worth(curves, self._levels + verdict.gains) if verdict.gains.size else curves[:, 0, :1]
         moved = _STEADINESS * np.abs(commands - self._memory.command) @ self._per_range
-        return verdict.cost + after + self._switch_costs[modes, None] + self._unit * (verdict.fault + moved), verdict
+        merits = verdict.cost + after + self._switch_costs[modes, None] + self._unit * (verdict.fault + moved)
+        self._judged = commands, np.where(np.isfinite(merits), merits, np.inf), verdict
+        return self._judged[1:]
 
-    def _verified(self, command: np.ndarray, settled: np.ndarray, merit: float) -> Chosen:
-        return _chosen(command, merit, self._check(self._now, command[None, None], settled), (0, 0))
+    def _best_judged(self) -> Chosen:
+        return _best(*self._judged)
 
     def _key(self, mode: int) -> tuple[float, ...]:
         return tuple(self._modes[mode].tolist())
 
 
-def _chosen(command: np.ndarray, merit: float, verdict: Verdict, place: tuple[int | np.integer, ...]) -> Chosen:
-    fault = float(np.nan_to_num(verdict.fault[place], nan=np.inf))
-    return Chosen(command, np.nan_to_num(verdict.rest.state[place]), merit, fault, verdict.rest.outside[place] > 0)
+def _best(commands: np.ndarray, merits: np.ndarray, verdict: Verdict) -> Chosen:
+    best = np.unravel_index(merits.argmin(), merits.shape)
+    fault, settled = float(verdict.fault[best]), np.nan_to_num(verdict.rest.state[best])
+    is_out_of_band = bool(verdict.rest.outside[best] > 0)
+    return Chosen(commands[best], settled, float(merits[best]), np.inf if np.isnan(fault) else fault, is_out_of_band)

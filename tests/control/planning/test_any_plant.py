@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from own_parts import Battery, Latent, with_latent_store
-from small_plants import Machine, plant_of, tank
 
 import dcep
 import dcep_control.planning
 from dcep.components import TwoTank
+from own_parts import Battery, Latent, with_latent_store
+from small_plants import Machine, plant_of, tank
 
 CLOCK = np.arange("2024-07-01", "2024-07-03", 1800, dtype="datetime64[s]")
 HOUR = np.arange(len(CLOCK)) / 2 % 24

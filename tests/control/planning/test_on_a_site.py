@@ -5,11 +5,11 @@ import json
 import attrs
 import numpy as np
 import pytest
-from small_plants import Machine, plant_of
 
 import dcep
 from dcep.components import TwoTank
 from dcep_assembly.plant import assembled
+from small_plants import Machine, plant_of
 
 TANK = TwoTank(size=800_000, max_flow=50, cold_temp=6, warm_temp=13)
 PLANT = plant_of({"chillers": Machine(mist_kW=30)}, {"tank": TANK})

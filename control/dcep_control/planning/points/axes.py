@@ -68,9 +68,11 @@ def corners(axes: Sequence[Axis], columns: Mapping[str, np.ndarray]) -> tuple[np
     """Nodes by row, corner and axis, and their weights by row and corner: a simplex has one corner more than axes."""
     rows = len(columns[LOAD])
     located = np.array([axis.locate(columns) for axis in axes]).reshape(len(axes), 2, rows)
-    below, beyond = located[:, 0].T.astype(int), located[:, 1].T
-    rank = np.argsort(np.argsort(-beyond, axis=1, kind="stable"), axis=1)
-    nodes = below[:, None] + (rank[:, None] < np.arange(len(axes) + 1)[:, None])
-    weights = -np.diff(np.column_stack([np.ones(rows), -np.sort(-beyond, axis=1), np.zeros(rows)]), axis=1)
-    heaviest = nodes[np.arange(rows), weights.argmax(axis=1)]
+    below, beyond = located[:, 0].T.astype(int), located[:, 1].T  # (row, axis)
+    # From the node below, each corner steps up one more axis, the one furthest beyond its node first.
+    turn = np.argsort(np.argsort(-beyond, axis=1, kind="stable"), axis=1)
+    nodes = below[:, None] + (turn[:, None] < np.arange(len(axes) + 1)[:, None])
+    falling = -np.sort(-beyond, axis=1)
+    weights = -np.diff(np.column_stack([np.ones(rows), falling, np.zeros(rows)]), axis=1)
+    heaviest = nodes[np.arange(rows), weights.argmax(axis=1)]  # stands in for corners of no weight, to spare sheets
     return np.where(weights[..., None] > 1e-9, nodes, heaviest[:, None]), weights

@@ -89,10 +89,10 @@ def read_options(sheets: np.ndarray, load: np.ndarray) -> Options:
 def _at_load(chains: np.ndarray, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each chain of points (row, mode, chain, point, figure) comes nearest to the load, and if it meets it."""
     gaps = chains[..., LOAD] - load[..., None]
-    before, after = gaps[..., :-1], gaps[..., 1:]
+    before, after = gaps[..., :-1], gaps[..., 1:]  # by link of the chain
     distance = np.where(before * after <= 0, 0, np.minimum(np.abs(before), np.abs(after)))
-    first = np.arange(gaps.size // gaps.shape[-1]).reshape(gaps.shape[:-1]) * gaps.shape[-1] + distance.argmin(axis=-1)
-    points = chains.reshape(-1, chains.shape[-1])
+    link, points = distance.argmin(axis=-1), chains.reshape(-1, chains.shape[-1])
+    first = np.arange(link.size).reshape(link.shape) * chains.shape[-2] + link
     start, end = points[first], points[first + 1]
     width = end[..., LOAD] - start[..., LOAD]
     share = np.clip((load - start[..., LOAD]) / np.where(width == 0, 1, width), 0, 1)

@@ -1,5 +1,6 @@
 """The plant at rest: its stores held still, and every other state let settle under constant inputs."""
 
+import math
 from typing import NamedTuple
 
 import attrs
@@ -139,7 +140,7 @@ def flat_rows(argument: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         return argument
     rows = np.empty((*shape, argument.shape[-1]))
     rows[...] = argument
-    return rows.reshape(int(np.prod(shape)), -1)
+    return rows.reshape(math.prod(shape), argument.shape[-1])
 
 
 def _stored(plant: Plant) -> ca.Function:

@@ -35,13 +35,9 @@ class Space:
 
     def fixed(self, places: list[int], values: np.ndarray) -> "Space":
         """With some variables held at `values`, by cell."""
-        lower, upper = (np.array(np.broadcast_to(end, (len(values), len(self.whole)))) for end in self._ends)
+        lower, upper = (end + np.zeros((len(values), 1)) for end in (self.lower, self.upper))
         lower[:, places] = upper[:, places] = values
         return attrs.evolve(self, lower=lower, upper=upper)
-
-    @property
-    def _ends(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.lower, self.upper
 
 
 @attrs.frozen(eq=False)
@@ -54,14 +50,17 @@ class Found:
 
 
 def best_of(merit: Merit, trials: np.ndarray, states: np.ndarray, done: float = 1.0) -> tuple[Found, np.ndarray]:
-    """The best of each cell's trials, the first among equals; and the merit of them all."""
-    merits, rest = merit(trials, states if states.ndim > 2 else states[:, None], done)
+    """The best of each cell's trials, the first among equals; and the merit of them all.
+
+    `states` are by cell, or by cell and trial.
+    """
+    states = states if states.ndim > 2 else states[:, None]
+    merits, rest = merit(trials, states, done)
     merits = np.where(np.isfinite(merits), merits, np.inf)
     best = np.arange(len(trials)), merits.argmin(axis=1)
     found = rest.at(*best)
-    found = found._replace(
-        state=np.where(np.isfinite(found.state), found.state, states[best] if states.ndim > 2 else states)
-    )
+    if not np.isfinite(found.state).all():
+        found = found._replace(state=np.where(np.isfinite(found.state), found.state, states[:, 0]))
     return Found(trials[best], merits[best], found), merits
 
 
@@ -86,38 +85,11 @@ def search(
     the last few are each let settle, and the best is kept. With `alike`, all cells draw the same numbers, so
     that none depends on which others are searched with it.
     """
-    (cells, size), drift = points.shape, np.zeros_like(points)
-    shape, gains, history = (cells, trials, size), drift, [(points, states)]
-    lower, upper, default = (np.broadcast_to(part, points.shape)[:, None] for part in (*space._ends, space.default))
-    span, drawn = upper - lower, (1 if alike else cells, trials, size)
-    is_free, is_banded = span > 0, bool(((space.band[0] > lower) | (space.band[1] < upper)).any())
+    moves, history = _Moves(space, points.shape, trials, strides, kin, alike, random), [(points, states)]
     for number in range(rounds):
-        draw, jump, where = np.broadcast_to(random.random((3, *drawn)), (3, *shape))
-        draw = np.where(is_free, draw, 2)
-        moved = is_free & (
-            (draw * is_free.sum(axis=2, keepdims=True) < 0.8) | (draw == draw.min(axis=2, keepdims=True))
-        )
-        stride = strides[0] * (strides[1] / strides[0]) ** random.random((*drawn[:2], 1))
-        steps = random.standard_normal(drawn) * stride
-        growth, steps = steps[..., :1], steps * span
-        near = points[:, None] + np.where(space.whole, steps + np.copysign(0.6, steps), steps)
-        far = np.where(where < 0.2, default, lower + span * (where * 3 - 1.3))
-        tried = np.where(moved, np.where(jump < _JUMPS, far, near), points[:, None])
-        if is_banded:  # a band is a small target for a random move
-            tried = np.where(moved & (jump > 0.5), np.clip(tried, *space.band), tried)
-        # Moves that each helped may help together, and a ridge is followed by going on along it.
-        tried[:, 0], tried[:, 1] = points, np.where(gains.any(axis=1, keepdims=True), points + gains, tried[:, 1])
-        tried[:, 2] = np.where(drift.any(axis=1, keepdims=True), points + drift * 2 * jump[:, 2, :1], tried[:, 2])
-        tried[:, -3] = np.where(jump[:, -3] < 0.4, default[:, 0], points)
-        tried[:, -2:] = points[:, None] * (1 + (space.extensive & (jump[:, -2:] < 0.7)) * growth[:, -2:])
-        if kin is not None:
-            lenders = points[kin[np.arange(cells)[:, None], random.integers(kin.shape[1], size=(cells, 2))]]
-            tried[:, 3:5] = np.where(jump[:, 3:5] < [[1.0], [0.5]], lenders, points[:, None])
-        tried = space.within(tried)
+        tried = moves.around(points)
         found, merits = best_of(merit, tried, states, (number + 1) / rounds)
-        helped = (merits < merits[:, :1]) & (merits > found.merit[:, None])
-        gains = np.einsum("ct,ctv->cv", helped, tried - points[:, None]) * (found.points == points)
-        drift = np.where(space.whole, 0, 0.7 * drift + found.points - points)
+        moves.learn(tried, merits, found)
         points, states = found.points, found.rest.state
         history.append((points, states))
     if not verify:
@@ -127,3 +99,67 @@ def search(
     for _ in range(_VERIFYING):
         states = merit(tried, states, 1.0)[1].state
     return best_of(merit, tried, states)[0]
+
+
+class _Moves:
+    """Proposes trials by cell, trial and variable. The first of each cell is its point as it stands."""
+
+    def __init__(
+        self,
+        space: Space,
+        shape: tuple[int, ...],
+        trials: int,
+        strides: tuple[float, float],
+        kin: np.ndarray | None,
+        alike: bool,
+        random: np.random.Generator,
+    ) -> None:
+        self._space, self._strides, self._kin, self._random = space, strides, kin, random
+        self._drawn = 1 if alike else shape[0], trials, shape[1]  # the shape of the random numbers
+        self._lower, upper, self._default = (
+            (part + np.zeros(shape))[:, None] for part in (space.lower, space.upper, space.default)
+        )
+        self._span = upper - self._lower
+        self._is_banded = bool(((space.band[0] > self._lower) | (space.band[1] < upper)).any())
+        self._missed = self._drift = np.zeros(shape)  # the last round's other gains together; the recent way
+
+    def around(self, points: np.ndarray) -> np.ndarray:
+        choice, chance, place = self._random.random((3, *self._drawn))
+        smallest, largest = self._strides
+        stride = smallest * (largest / smallest) ** self._random.random((*self._drawn[:2], 1))
+        shares, here = self._random.standard_normal(self._drawn) * stride, points[:, None]
+
+        steps = shares * self._span
+        near = here + np.where(self._space.whole, steps + np.copysign(0.6, steps), steps)
+        far = np.where(place < 0.2, self._default, self._lower + self._span * (place * 3 - 1.3))  # mostly an end
+        is_moved = self._some_variables(choice)
+        tried = np.where(is_moved, np.where(chance < _JUMPS, far, near), here)
+        if self._is_banded:  # a band is a small target for a random move
+            tried = np.where(is_moved & (chance > 0.5), np.clip(tried, *self._space.band), tried)
+
+        tried[:, 0] = points
+        # Moves that each helped may help together, and a ridge is followed by going on along it.
+        tried[:, 1] = np.where(self._missed.any(axis=1, keepdims=True), points + self._missed, tried[:, 1])
+        onward = points + self._drift * 2 * chance[:, 2, :1]
+        tried[:, 2] = np.where(self._drift.any(axis=1, keepdims=True), onward, tried[:, 2])
+        if self._kin is not None:  # the whole of one cell's point, and half of another's
+            which = self._random.integers(self._kin.shape[1], size=(len(points), 2))
+            lenders = points[np.take_along_axis(self._kin, which, axis=1)]
+            tried[:, 3:5] = np.where(chance[:, 3:5] < [[1.0], [0.5]], lenders, here)
+        tried[:, -3] = np.where(chance[:, -3] < 0.4, self._default[:, 0], points)
+        grows = self._space.extensive & (chance[:, -2:] < 0.7)
+        tried[:, -2:] = here * (1 + grows * shares[:, -2:, :1])
+        return self._space.within(tried)
+
+    def learn(self, tried: np.ndarray, merits: np.ndarray, found: Found) -> None:
+        points = tried[:, 0]
+        helped = (merits < merits[:, :1]) & (merits > found.merit[:, None])
+        self._missed = np.einsum("ct,ctv->cv", helped, tried - points[:, None]) * (found.points == points)
+        self._drift = np.where(self._space.whole, 0, 0.7 * self._drift + found.points - points)
+
+    def _some_variables(self, choice: np.ndarray) -> np.ndarray:
+        """One free variable for each trial, and now and then another."""
+        is_free = self._span > 0
+        choice = np.where(is_free, choice, 2)
+        is_first = choice == choice.min(axis=2, keepdims=True)
+        return is_free & (is_first | (choice * is_free.sum(axis=2, keepdims=True) < 0.8))

@@ -45,28 +45,36 @@ class Sheets:
         """The sheet of some modes, with inputs no higher than `upper`, starting from a sheet `like` it if given."""
         random, space = np.random.default_rng(0), self.bench.space(upper)
         grid, effort = (len(modes), len(self.ways)), 1.0 if like is None else _EFFORT_FROM_LIKE
+
         cells = _Cells(self, modes, weather, space, (*grid, 2))
-        first = self._guesses(modes, space) if like is None else points_of(like[:, :, [0, -1]])[..., None, :]
-        ends = cells.solve(cells.range_merit(random), first, random, round(70 * effort), (0.001, 0.3))
-        ends = self._ordered(ends, (*grid, 2))
+        guesses = self._guesses(modes, space) if like is None else points_of(like[:, :, [0, -1], None])
+        ends = cells.solve(cells.range_merit(random), guesses, random, round(70 * effort), (0.001, 0.3))
+        points, rates = self._between(ends, grid)
 
-        along = LOADINGS[:, None]
-        points, rates = (part.reshape(*grid, 2, 1, -1) for part in (ends.points, self._rates(ends.rest)))
-        points, rates = (part[:, :, 0] * (1 - along) + part[:, :, 1] * along for part in (points, rates))
-        points[..., -1] -= _SPARE * LOADINGS * (points[:, :, -1:, -1] - points[:, :, :1, -1])
         cells = _Cells(self, modes, weather, space, (*grid, len(LOADINGS)), points[..., -1])
-        first = np.stack([points, *(np.broadcast_to(points[:, :, [end]], points.shape) for end in (0, -1))], axis=-2)
-        if like is not None:
-            first = np.concatenate([first, points_of(like)[..., None, :]], axis=-2)
-        found = cells.solve(cells.cost_merit(rates), first, random, round(60 * effort), (0.003, 0.3))
+        starts = [points, *(np.broadcast_to(points[:, :, [end]], points.shape) for end in (0, -1))]
+        guesses = np.stack(starts if like is None else [*starts, points_of(like)], axis=-2)
+        found = cells.solve(cells.cost_merit(rates), guesses, random, round(60 * effort), (0.003, 0.3))
+        return self._figures(found).reshape(*grid, len(LOADINGS), -1)
 
-        rest, load = found.rest, found.points[:, -1]
-        fault = self.bench.failing(rest) + np.maximum(self.bench.lapsing(rest) - _SLIGHT, 0)
-        lacking = rest.unmet + self.bench.size * np.minimum(fault, 1)
-        figures = load, self._rates(rest).sum(axis=-1), rest.power, rest.other_cost, lacking, found.points[:, :-1]
-        sheet = np.column_stack(figures)
-        sheet[~np.isfinite(sheet).all(axis=1), SHORTFALL] = self.bench.size
-        return np.nan_to_num(sheet, posinf=0, neginf=0).reshape(*grid, len(LOADINGS), -1)
+    def _between(self, ends: Found, grid: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        """Points, and each store's rate, by mode, way and loading: on the line from the least load to the most."""
+        both = np.column_stack([self.rates(ends.rest), ends.points]).reshape(*grid, 2, -1)
+        have_crossed = both[:, :, :1, -1:] > both[:, :, 1:, -1:]  # as they may, where a way has a single load
+        least, most = np.split(np.where(have_crossed, both[:, :, ::-1], both), 2, axis=2)
+        line = least + LOADINGS[:, None] * (most - least)
+        line[..., -1] -= _SPARE * LOADINGS * (most - least)[..., -1]
+        return line[..., len(self.storages) :], line[..., : len(self.storages)]
+
+    def _figures(self, found: Found) -> np.ndarray:
+        """By cell and figure. A fault counts as a shortfall."""
+        bench, rest = self.bench, found.rest
+        fault = bench.failing(rest) + np.maximum(bench.lapsing(rest) - _SLIGHT, 0)
+        shortfall, rate = rest.unmet + bench.size * np.minimum(fault, 1), self.rates(rest).sum(axis=-1)
+        commands, load = found.points[:, :-1], found.points[:, -1]
+        figures = np.column_stack([load, rate, rest.power, rest.other_cost, shortfall, commands])
+        figures[~np.isfinite(figures).all(axis=1), SHORTFALL] = bench.size
+        return np.nan_to_num(figures, posinf=0, neginf=0)
 
     def states(self) -> np.ndarray:
         """By way: the state from which the plant settles, with each store as it typically is on that way."""
@@ -77,30 +85,23 @@ class Sheets:
                 state[storage.own_states] = sweep.states[sweep.typical, storage.own_states]
         return states
 
-    def _rates(self, rest: Rest) -> np.ndarray:
+    def rates(self, rest: Rest) -> np.ndarray:
+        """By planned store, in kW of cooling."""
         places, worths = [item.place for item in self.storages], [item.worth for item in self.storages]
         return rest.rates[..., places] * worths
 
     def _guesses(self, modes: np.ndarray, space: Space) -> np.ndarray:
         """By mode, way, end, guess and variable: the defaults, and points that worked the stores hardest."""
-        seeds = np.tile(space.default, (len(self.ways), 2 + len(self.storages), 1))
-        seeds[:, 0, :-1] = np.where(space.whole, space.upper, space.default)[:-1]
-        for number, storage in enumerate(self.storages):
-            for place, way in enumerate(self.ways):
-                seeds[place, 2 + number] = storage.sweep(way).points[storage.sweep(way).typical]
-        shares = (modes.sum(axis=1) + 0.2) / (modes.sum(axis=1).max() + 0.2)
-        guesses = np.array(np.broadcast_to(seeds[:, None], (len(modes), len(self.ways), 2, *seeds.shape[1:])))
-        guesses[..., -1] = self.bench.size * shares[:, None, None, None] * np.array([0.3, 0.6])[:, None]
+        all_running = np.where(space.whole, space.upper, space.default)
+        sweeps = ([storage.sweep(way) for storage in self.storages] for way in self.ways)
+        seeds = np.array([[all_running, space.default, *(s.points[s.typical] for s in own)] for own in sweeps])
+        guesses = seeds[:, None] + np.zeros((len(modes), 1, 2, 1, 1))
+        running = modes.sum(axis=1) + 0.2
+        shares = (running / running.max())[:, None, None, None]  # of all the machines
+        guesses[..., -1] = self.bench.size * shares * np.array([[0.3], [0.6]])
         # Flows that suit all the machines are too much for a few.
-        scaled = np.where(self.bench.inputs.extensive, shares[:, None], 1)
-        fewer = guesses * np.column_stack([scaled, np.ones(len(modes))])[:, None, None, None]
-        return np.concatenate([guesses, fewer], axis=3)
-
-    @staticmethod
-    def _ordered(ends: Found, shape: tuple[int, ...]) -> Found:
-        """Where a way has a single load, its two ends may have crossed."""
-        order = np.argsort(ends.points[:, -1].reshape(shape), axis=-1).ravel() + np.arange(len(ends.points)) // 2 * 2
-        return Found(ends.points[order], ends.merit[order], ends.rest.at(order))
+        is_flow = np.append(self.bench.inputs.extensive, False)
+        return np.concatenate([guesses, guesses * np.where(is_flow, shares[..., None], 1)], axis=3)
 
 
 class _Cells:
@@ -116,12 +117,12 @@ class _Cells:
         loads: np.ndarray | None = None,
     ) -> None:
         self.sheets, self.bench, self.weather = sheets, sheets.bench, weather
-        self.mode, self.way, self.place = places = np.indices(shape).reshape(3, -1)
+        self.mode, self.way, self.place = places = np.indices(shape).reshape(3, -1)  # each by cell
         self.space = space.fixed(self.bench.machine_places, modes[self.mode])
         if loads is not None:
             self.space = self.space.fixed([-1], loads.reshape(-1, 1))
-        beside = places[..., None] + np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)], axis=1)[:, None]
-        self.kin = np.ravel_multi_index(tuple(beside), shape, mode="wrap")
+        moves = np.hstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])  # (axis, neighbour)
+        self.kin = np.ravel_multi_index(tuple(places[..., None] + moves[:, None]), shape, mode="wrap")
 
     def solve(
         self, merit: Merit, guesses: np.ndarray, random: np.random.Generator, rounds: int, strides: tuple[float, float]
@@ -130,10 +131,11 @@ class _Cells:
         for _ in range(2):  # once to settle, and once to choose
             found = best_of(merit, guesses, states, 0.0)[0]
             states = found.rest.state
-        how = {"rounds": rounds, "trials": 12, "strides": strides, "kin": self.kin, "verify": True}
-        return search(merit, self.space, found.points, states, random, **how)  # type: ignore[arg-type]
+        start = self.space, found.points, states
+        return search(merit, *start, random, rounds=rounds, trials=12, strides=strides, kin=self.kin, verify=True)
 
     def range_merit(self, random: np.random.Generator) -> Merit:
+        """For the least load at place 0 and the most at place 1, with each store near its way's rate."""
         ways, storages = self.sheets.ways[self.way], self.sheets.storages
         rates = np.reshape([np.where(ways > 0, item.rate(1), item.rate(-1)) for item in storages], (-1, len(ways)))
         wanted, outward = (ways * rates).T[:, None], (2.0 * self.place - 1)[:, None]
@@ -142,7 +144,7 @@ class _Cells:
         def merit(points: np.ndarray, states: np.ndarray, done: float) -> tuple[np.ndarray, Rest]:
             # Power is left out: saving it would push each input against a limit, which then blocks the load.
             rest = self.bench.rest(points, states, self.weather)
-            missed = np.hypot(self.sheets._rates(rest) - wanted, slack).sum(axis=-1)
+            missed = np.hypot(self.sheets.rates(rest) - wanted, slack).sum(axis=-1)
             reach = outward * points[..., -1] - _RATE_WORTH * missed - _FLOW_WORTH * rest.tank_flow
             wander = 1e-7 * self.bench.size * random.random(reach.shape)  # so that idle inputs cross flat stretches
             return self.bench.penalty(rest, done) - reach + wander, rest
@@ -150,6 +152,7 @@ class _Cells:
         return merit
 
     def cost_merit(self, rates: np.ndarray) -> Merit:
+        """For the least cost, with each store near its rate. Cold that is stored beyond it earns its usual worth."""
         bench, wanted = self.bench, rates.reshape(len(self.way), 1, rates.shape[-1])
         most = np.array([max(item.rate(1), item.rate(-1)) for item in self.sheets.storages])
 
@@ -157,11 +160,13 @@ class _Cells:
             rest = bench.rest(points, states, self.weather)
             cost = rest.power + rest.other_cost / self.sheets.price + bench.preference(points[..., :-1], rest)
             cost += bench.penalty(rest, done)
-            extra = self.sheets._rates(rest) - wanted
-            return cost + (0.3 * np.abs(extra) + 3 * extra**2 / most - USUAL_KW_PER_KW * extra).sum(axis=-1), rest
+            extra = self.sheets.rates(rest) - wanted
+            straying = 0.3 * np.abs(extra) + 3 * extra**2 / most
+            return cost + (straying - USUAL_KW_PER_KW * extra).sum(axis=-1), rest
 
         return merit
 
 
 def points_of(sheet: np.ndarray) -> np.ndarray:
+    """From figures to the search's variables: the inputs, then the load."""
     return np.concatenate([sheet[..., COMMAND:], sheet[..., [LOAD]]], axis=-1)
