@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from dcep_assembly.plant import Plant
-from dcep_control.planning.check import FAILING, LAPSING, OFF_TARGET, OVER_LIMIT, UNSUSTAINED, Check, Now
+from dcep_control.planning.commands.check import FAILING, LAPSING, OFF_TARGET, OVER_LIMIT, UNSUSTAINED, Check, Now
 from dcep_control.planning.outlook import Columns, Outlook, planned_columns
 from dcep_control.planning.points.resting import Rest
 from dcep_control.planning.points.search import best_of, search

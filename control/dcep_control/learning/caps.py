@@ -38,7 +38,7 @@ def under_caps(
         )
         options, weights = planner.options(coarse), {charge.key: charge.share for charge in charges}
         known = weights, np.full(programme.shape[0], 0.5), cold_worth(coarse, options, price_scale(columns[PRICE]))
-        caps = Demand(charges, site, hours).choose(programme, coarse, options, *known)  # type: ignore[arg-type]
+        caps = Demand(charges, site, hours).choose(programme, coarse, options, *known)
         outlook = Demand(charges, site, firsts).capped(outlook, caps)
     mild = np.minimum(outlook.cap_prices, _CAP_PRICE * (outlook.usual_price * outlook.hours)[:, None])
     mild[:, METER] = outlook.cap_prices[:, METER]

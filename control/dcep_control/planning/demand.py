@@ -1,6 +1,7 @@
 """Demand charges in a plan: a cap on the meter for each, chosen by what the cap costs and what it saves."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,7 +15,9 @@ from dcep_control.site.peaks import Peaks
 from dcep_control.site.tariff_demand import DemandCharge
 
 _CAPS_AT_ONCE, _PERIODS_AT_ONCE, _ROUNDS = 7, 144, 4
-Caps = dict[Hashable, float]
+_PERIODS_BEFORE, _PERIODS_AFTER = 144, 36
+Key = tuple[Any, ...]  # a charge's month, bill item and period; without the month, it stands for every month
+Caps = dict[Key, float]
 
 
 @attrs.frozen(eq=False)
@@ -39,7 +42,7 @@ class Demand:
         programme: Programme,
         outlook: Outlook,
         options: Options,
-        weights: Mapping[Hashable, float],
+        weights: Mapping[Key, float],
         levels: np.ndarray,
         worth: float,
     ) -> Caps:
@@ -49,36 +52,38 @@ class Demand:
         paid for. Under a ratchet a second pass follows, since the later months' own caps are known only then.
         """
         caps: Caps = {}
-        own = sorted((c for c in self.charges if c.rows.any()), key=lambda c: (c.key[0], -c.rows.sum()))
-        has_ratchet = len({c.key[0] for c in own}) > 1 and any(c.weights[~c.rows].any() for c in own)
-        for charge in own * (1 + has_ratchet):
+        own = [charge for charge in self.charges if charge.rows.any()]
+        own.sort(key=lambda charge: (charge.key[0], -charge.rows.sum()))
+        has_ratchet = any(charge.weights[~charge.rows].any() for charge in own)
+        for charge in own * (2 if has_ratchet else 1):
             periods = np.flatnonzero(np.logical_or.reduceat(charge.rows, self.firsts))
             # Earlier periods let the stores fill in time; a month that has not begun needs only the day before it.
-            span = slice(
-                max(periods[0] - _PERIODS_AT_ONCE, 0), min(periods[-1] + _PERIODS_AT_ONCE // 4, len(outlook) - 1) + 1
-            )
-            heaviest = options.rows(periods)
-            is_sound = heaviest.shortfall <= heaviest.shortfall.min(axis=(1, 2), keepdims=True) + 1e-6
-            high = heaviest.power[is_sound].max() + self.site[charge.rows].max()
-            low = best = floor = self._billed(charge, {key: cap for key, cap in caps.items() if key != charge.key})
+            span = slice(max(periods[0] - _PERIODS_BEFORE, 0), periods[-1] + 1 + _PERIODS_AFTER)
+            start = np.clip(levels, 0, 1) if span.start == 0 else np.full(len(levels), 0.5)
+            floor = self._billed(charge, {key: cap for key, cap in caps.items() if key != charge.key})
+            low, high, best = floor, _most_power(options.rows(periods)) + self.site[charge.rows].max(), floor
             for _ in range(_ROUNDS if high > floor else 0):
-                trials = [caps | {charge.key: cap} for cap in np.linspace(low, high, _CAPS_AT_ONCE)]
+                tried, stride = np.linspace(low, high, _CAPS_AT_ONCE, retstep=True)
+                trials = [caps | {charge.key: cap} for cap in tried]
                 outlooks = [self.capped(outlook, trial).rows(span) for trial in trials]
-                totals = _costs(
-                    programme, outlooks, options.rows(span), levels if span.start == 0 else 0 * levels + 0.5, worth
-                )
-                totals += [
-                    sum(weights[c.key] * c.cost(self._billed(c, trial)) for c in self.charges) for trial in trials
-                ]
-                best, stride = trials[totals.argmin()][charge.key], (high - low) / (_CAPS_AT_ONCE - 1)
+                energy = _costs(programme, outlooks, options.rows(span), start, worth)
+                best = tried[np.argmin(energy + [self._charged(trial, weights) for trial in trials])]
                 low, high = max(best - stride, floor), best + stride
             caps[charge.key] = float(best)
         return caps
+
+    def _charged(self, caps: Caps, weights: Mapping[Key, float]) -> float:
+        return sum(weights[charge.key] * float(charge.cost(self._billed(charge, caps))) for charge in self.charges)
 
     def _billed(self, charge: DemandCharge, caps: Caps) -> float:
         """The kW that a charge pays for if the meter reaches each cap: its own, or a ratchet's share of another."""
         alike = (other for other in self.charges if other.key in caps and other.key[1] == charge.key[1])
         return max([charge.floor, *(charge.weights[other.rows.argmax()] * caps[other.key] for other in alike)])
+
+
+def _most_power(options: Options) -> float:
+    is_sound = options.shortfall <= options.shortfall.min(axis=(1, 2), keepdims=True) + 1e-6
+    return float(options.power[is_sound].max())
 
 
 def _costs(
@@ -96,20 +101,20 @@ def _costs(
             values = programme.back_up(values, cost[period], stored[period], parts[0].hours[period], switch_costs)
             values += parts[0].reserves[period, :, None, None]
     curves = values[:, :, 0].min(axis=2)
-    return programme.worth(curves, np.tile(np.clip(levels, 0, 1), (len(curves), 1, 1)))[:, 0]
+    return programme.worth(curves, np.tile(levels, (len(curves), 1, 1)))[:, 0]
 
 
 def _padded(by_option: np.ndarray, width: int) -> np.ndarray:
     return by_option[..., np.minimum(np.arange(width), by_option.shape[-1] - 1)]
 
 
-def horizon_weights(charges: Sequence[DemandCharge], now: np.datetime64, horizon: float) -> dict[Hashable, float]:
+def horizon_weights(charges: Sequence[DemandCharge], now: np.datetime64, horizon: float) -> dict[Key, float]:
     """A higher peak is paid for once and serves the rest of its month, so one horizon bears only part of it."""
-    weights: dict[Hashable, float] = {}
+    weights: dict[Key, float] = {}
     for charge in charges:
         month = np.datetime64(charge.key[0], "M") if charge.rows.any() else now.astype("datetime64[M]")
-        start, end = (np.array([month, month + np.timedelta64(1, "M")])).astype("datetime64[s]")
-        weights[charge.key] = min(horizon / (end - max(start, now)).astype("timedelta64[s]").astype(float), 1.0)
+        start, end = (month + np.arange(2)).astype("datetime64[s]")
+        weights[charge.key] = min(horizon / ((end - max(start, now)) / np.timedelta64(1, "s")), 1.0)
     return weights
 
 
@@ -117,7 +122,5 @@ def present_cap(present: Outlook, peaks: Peaks, observation: Observation, caps: 
     """This step under its planned caps, or under the peaks so far where those have passed them."""
     flags = {COINCIDENT: np.array([observation.columns[COINCIDENT]])} if peaks.is_flagged(observation.columns) else {}
     charges = [charge for charge in peaks.charges(np.array([observation.time]), flags) if charge.rows.any()]
-    demand = Demand(charges, np.zeros(1) + present.columns.get(SITE, 0.0), np.zeros(1, int))
-    return demand.capped(
-        present, {charge.key: caps.get(charge.key, caps.get(charge.key[1:], 0.0)) for charge in charges}
-    )
+    own: Caps = {charge.key: caps.get(charge.key, caps.get(charge.key[1:], 0.0)) for charge in charges}
+    return Demand(charges, np.zeros(1) + present.columns.get(SITE, 0.0), np.zeros(1, int)).capped(present, own)

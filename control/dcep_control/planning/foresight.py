@@ -74,9 +74,9 @@ class Foresight(Optimiser):
         return planner.dispatcher.choose(observation, present, self._values[period + 1])
 
     def _resume(self, past: Past) -> None:
-        counts = [past.inputs.get(name) for name in self._planner.table.bench.machines.values()]
-        if counts and all(count is not None for count in counts):
-            for running in np.rint(np.column_stack(counts)):  # type: ignore[arg-type]
+        names = list(self._planner.table.bench.machines.values())
+        if names and all(name in past.inputs for name in names):
+            for running in np.rint(np.column_stack([past.inputs[name] for name in names])):
                 self._planner.switching.record(running)
         if past.metered_kW is not None:
             for time, power in zip(past.clock, past.metered_kW.tolist(), strict=True):
@@ -107,9 +107,9 @@ class Foresight(Optimiser):
         worth = cold_worth(outlook, self._options, usual_price(columns[PRICE]))
         if self._charges:
             demand = Demand(self._charges, columns.get(SITE, np.zeros(len(future))), firsts)
-            weights = {charge.key: 1.0 if self.past else charge.share for charge in self._charges}
-            known = weights, planner.dispatcher.levels(observation), worth
-            self._caps = demand.choose(planner.with_levels(_CAP_LEVELS), outlook, self._options, *known)  # type: ignore[arg-type]
+            weights: Caps = {charge.key: 1.0 if self.past else charge.share for charge in self._charges}
+            coarse, levels = planner.with_levels(_CAP_LEVELS), planner.dispatcher.levels(observation)
+            self._caps = demand.choose(coarse, outlook, self._options, weights, levels, worth)
             outlook = demand.capped(outlook, self._caps)
         self._outlook, count = outlook, -(-len(outlook) // self._length)
         self._ends = {count - 1: planner.programme.end_values(worth)}

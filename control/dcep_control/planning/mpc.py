@@ -9,7 +9,7 @@ import numpy as np
 from dcep_components.base.parameters import parameter
 from dcep_control.planning.demand import Caps, Demand, horizon_weights, present_cap
 from dcep_control.planning.forecasts import Forecasts
-from dcep_control.planning.outlook import Outlook, is_limit
+from dcep_control.planning.outlook import is_limit
 from dcep_control.planning.planner import Planner
 from dcep_control.planning.programme import cold_worth
 from dcep_control.planning.settings import PlannerSettings
@@ -97,38 +97,37 @@ class MPC(Optimiser):
         steps = math.ceil(self.settings.horizon / self._step)
         columns, is_given = self._forecasts.ahead(observation, steps, self.sees_future)
         self._planned_at, self._expected = observation.index, columns
+        prices = columns.get(PRICE, np.array([observation.price]))
+        # The last hours of a forecast say little of what is usual.
+        is_telling = len(prices) == steps or not self._planner
+        if is_telling:
+            self._scale = price_scale(prices)
+        planner = self._planner = self._planner or self._new_planner(observation)
         if not columns:
-            self._scale = self._scale or price_scale(np.array([observation.price]))
-            self._planner = self._planner or self._new_planner(observation)
             return
-        clock = observation.time + (np.arange(len(columns[LOAD])) * self._step).astype("timedelta64[s]")
+        clock = observation.time + (np.arange(len(prices)) * self._step).astype("timedelta64[s]")
         self._charges = self._peaks.charges(clock, columns)
         if self._charges and not is_given:
             columns[LOAD] = columns[LOAD] * (1 + self.settings.demand_margin)
-        is_whole = len(clock) == steps or not self._planner  # the last hours of a forecast say little of what is usual
-        self._scale = price_scale(columns[PRICE]) if is_whole else self._scale
-        planner = self._planner = self._planner or self._new_planner(observation)
-        firsts = self._periods(observation, len(clock), planner.programme.stride)
+        programme, firsts = planner.programme, self._periods(observation, len(clock), planner.programme.stride)
         outlook = planner.outlook(columns, firsts, self._scale)
         options = planner.options(outlook)
-        self._worth = cold_worth(outlook, options, usual_price(columns[PRICE])) if is_whole else self._worth
+        if is_telling or not self._worth:
+            self._worth = cold_worth(outlook, options, usual_price(prices))
         if self._charges:
             demand = Demand(self._charges, columns.get(SITE, np.zeros(len(clock))), firsts)
-            is_due = (observation.index - self._caps_at) * self._step >= _CAP_INTERVAL
-            if is_due or any(charge.rows.any() and charge.key not in self._caps for charge in self._charges):
+            if self._needs_caps(observation):
                 weights = horizon_weights(self._charges, observation.time, self.settings.horizon)
-                known = weights, planner.dispatcher.levels(observation), self._worth
-                self._caps = demand.choose(planner.with_levels(_CAP_LEVELS), outlook, options, *known)
+                coarse, levels = planner.with_levels(_CAP_LEVELS), planner.dispatcher.levels(observation)
+                self._caps = demand.choose(coarse, outlook, options, weights, levels, self._worth)
                 self._caps_at = observation.index
             outlook = demand.capped(outlook, self._caps)
-        self._values = self._solve(outlook, options)
+        stages, end = programme.stages(outlook, options), programme.end_values(self._worth)
+        self._values = programme.solve(stages, programme.switch_costs(self._scale), end)
 
-    def _solve(self, outlook: Outlook, options) -> np.ndarray:  # type: ignore[no-untyped-def]
-        assert self._planner
-        programme = self._planner.programme
-        return programme.solve(
-            programme.stages(outlook, options), programme.switch_costs(self._scale), programme.end_values(self._worth)
-        )
+    def _needs_caps(self, observation: Observation) -> bool:
+        is_due = (observation.index - self._caps_at) * self._step >= _CAP_INTERVAL
+        return is_due or any(charge.rows.any() and charge.key not in self._caps for charge in self._charges)
 
     def _new_planner(self, observation: Observation) -> Planner:
         return Planner(self._context, self.settings, self.events, observation.columns, self._scale, _LEVELS)

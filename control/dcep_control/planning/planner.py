@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from dcep_control.planning.dispatch import Dispatcher
+from dcep_control.planning.commands.dispatch import Dispatcher
 from dcep_control.planning.outlook import Columns, Outlook, in_periods, planned_columns, present_columns
 from dcep_control.planning.points.options import Options
 from dcep_control.planning.points.table import table_of

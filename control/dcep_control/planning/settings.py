@@ -9,7 +9,7 @@ from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError, suggest
 from dcep_components.base.parameters import parameter
 from dcep_components.base.units import parse_quantity
-from dcep_control.planning.fallback import held_inputs
+from dcep_control.planning.commands.fallback import held_inputs
 from dcep_control.planning.points.bands import Band, Bands
 from dcep_control.running.switching import SwitchingSettings
 

@@ -78,7 +78,7 @@ def test_staging_follows_the_dry_bulb_with_each_banks_own_minimum_times():
     for name, is_long in (("air", True), ("wet", False)):
         edges = np.flatnonzero(np.diff(held[f"{name}.running"], prepend=0))
         assert (np.diff(edges)[2::2].min() >= 10) == is_long
-    assert planned(plant, weather, settings={"start_cost.wet": 1000}).summary["starts"] <= 1
+    assert np.diff(planned(plant, weather, settings={"start_cost.wet": 1000})["wet.running"]).max() == 0
 
 
 def test_gas_is_in_the_cost():
@@ -109,12 +109,13 @@ def test_a_battery_is_cycled_and_exports_nothing_for_free(bare):
     run = planned(plant_of({"chillers": Machine()}, battery=Battery(size=1000, rate=600)), days(1500))
     assert run["battery.charge"][[16, 64]].min() > 0.97 and run["battery.charge"][44] < 0.03
     assert run["power"].min() > -5
-    assert run.summary["bill"] < bare.summary["bill"] - 0.95 * 2 * 1000 * 0.1
+    # Two days' worth is sold dear, and it ends half a charge fuller.
+    assert bare.summary["bill"] - run.summary["bill"] == pytest.approx(2000 * 0.15 - 2500 * 0.05, rel=0.02)
 
 
 def test_a_latent_store_is_frozen_by_inputs_that_move_together():
     run = planned(with_latent_store(Latent()).replace({"step": 1800, "residence_time": 900}), days(1400))
-    assert run["store.frozen"][64] > 0.8 and run["store.frozen"][92] < 0.2
+    assert run["store.frozen"][16] > 0.8 and run["store.frozen"][44] < 0.2
     assert run["chillers.setpoint"][~IS_DAY].min() < 4
 
 

@@ -222,3 +222,10 @@ def test_the_forecast_beats_holding_the_present_value():
             own.append(predicted - rows[step : step + 144])
             held.append(row - rows[step : step + 144])
     assert (np.abs(own).mean(axis=(0, 1)) < np.abs(held).mean(axis=(0, 1)))[[0, 2]].all()
+
+
+@pytest.mark.parametrize("name", ["mpc", "foresight"])
+def test_a_plant_that_falls_short_of_its_model_is_allowed_for(name):
+    run = run_of(name, {}, TEST[:72], PAPER.replace({"coil.max_return_temp": 13.8}), model=PAPER)
+    assert 0 < run.summary["unmet_fraction"] < 0.005
+    assert any("fallen short of its model" in line for line in run.summary["warnings"])

@@ -13,9 +13,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dcep_control.planning.check import FAILING, LAPSING, OFF_TARGET, Check
-from dcep_control.planning.choice import Choice, Chosen, Memory
-from dcep_control.planning.fallback import FALLBACK, Fallback
+from dcep_control.planning.commands.allowance import ALLOWED, Allowance
+from dcep_control.planning.commands.check import FAILING, LAPSING, OFF_TARGET, Check
+from dcep_control.planning.commands.choice import Choice, Chosen, Memory
+from dcep_control.planning.commands.fallback import FALLBACK, Fallback
 from dcep_control.planning.outlook import Outlook
 from dcep_control.planning.programme import Programme
 from dcep_control.running.controller import Context, Observation
@@ -34,7 +35,7 @@ class Dispatcher:
     def __init__(self, context: Context, programme: Programme, events: Counter[str]) -> None:
         self.programme, self.table, self.events = programme, programme.table, events
         self.check = Check(self.table)
-        self._fallback = Fallback(context)
+        self._fallback, self._allowance = Fallback(context), Allowance(self.table.plant)
         self._memory = Memory(self.table.bench.resting.start, self.table.bench.inputs.default)
         self._next_search = 0  # the step
 
@@ -46,7 +47,9 @@ class Dispatcher:
 
     def choose(self, observation: Observation, present: Outlook, values: np.ndarray) -> Mapping[str, float]:
         """The command, given this period's outlook and the values after it, by store, lock, mode and level."""
-        choice = self._choice(observation, present, values)
+        choice = self._choice(*self._allowance.applied(observation, present), values)
+        if self._allowance.share:
+            self.events[ALLOWED] += 1
         chosen = choice.among(choice.rivals(), _USUAL_BOUTS, may_rest=observation.index < self._next_search)
         if chosen.fault >= LAPSING:
             bouts = _MENDING_BOUTS if chosen.fault < FAILING else _RESCUING_BOUTS
@@ -56,17 +59,17 @@ class Dispatcher:
             self._next_search = observation.index + int(wait)
         if chosen.fault >= FAILING:
             if safe := self._safer(choice, observation, min(chosen.fault / 2, FAILING)):
-                return self._issue(safe)
+                return self._issue(safe, observation)
             self.events[STRAINED] += 1
         elif chosen.fault >= OFF_TARGET and chosen.is_out_of_band:
             self.events[OUT_OF_BAND] += 1
-        return self._issue(chosen)
+        return self._issue(chosen, observation)
 
     def fall_back(self, observation: Observation, present: Outlook, worth: float) -> Mapping[str, float]:
         """A command that needs no plan: the baseline's if that is sound, or else the cheapest for this step alone."""
         values = self.programme.end_values(worth)
         if safe := self._safer(self._choice(observation, present, values), observation, FAILING):
-            return self._issue(safe)
+            return self._issue(safe, observation)
         self.events[NO_PLAN] += 1
         return self.choose(observation, present, values)
 
@@ -81,7 +84,8 @@ class Dispatcher:
         self.events[FALLBACK] += 1
         return safe
 
-    def _issue(self, chosen: Chosen) -> Mapping[str, float]:
+    def _issue(self, chosen: Chosen, observation: Observation) -> Mapping[str, float]:
+        self._allowance.promise(observation.load if chosen.fault < FAILING else 0.0)
         if not self.programme.switching.record(chosen.command[self.table.bench.machine_places]):
             self.events[BREACH] += 1
         self._memory.command, self._memory.settled = chosen.command, chosen.settled

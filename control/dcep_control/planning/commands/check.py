@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dcep_assembly.equations.step import INPUT_TOLERANCE, LIMIT_TOLERANCE
+from dcep_control.planning.commands.real_step import Stepped, real_step
 from dcep_control.planning.outlook import DEMAND, LIMIT, Outlook
 from dcep_control.planning.points.resting import Rest, flat_rows
 from dcep_control.planning.points.table import Table
-from dcep_control.planning.real_step import Stepped, real_step
 from dcep_control.site.columns import MIN_LEVEL
 
 _WARM, _TOO_WARM = 0.35, 1.3  # K above a setpoint: to be avoided, and to be avoided even at a breach

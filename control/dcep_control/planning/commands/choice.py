@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from dcep_assembly.description.faults import owner
-from dcep_control.planning.check import BREACHING, LAPSING, Check, Now, Verdict
+from dcep_control.planning.commands.check import BREACHING, LAPSING, Check, Now, Verdict
 from dcep_control.planning.outlook import Outlook
 from dcep_control.planning.points.resting import Rest
 from dcep_control.planning.points.search import Found, search
