@@ -13,7 +13,7 @@ from dcep.calibration.operation.readings import Readings
 from dcep.readers.sources.further import read_further
 from dcep.readers.sources.quantities import HEADERS, Reading
 from dcep.readers.sources.weather import read_weather
-from dcep.readers.tables.headers import Column
+from dcep.readers.tables.headers import Column, key
 from dcep.readers.tables.table import read_table
 from dcep.readers.tables.vocabulary import SCENARIO, candidates
 from dcep.readers.times.series import Series
@@ -117,14 +117,17 @@ def _of_log(log: PlantLog) -> History:
 
 
 def _read(plant: Plant, times: Times) -> History:
-    """A file in dcep's own columns is taken as it is. Any other is a log, from which much is inferred."""
-    table, recorded = times.table, _recorded(plant)
-    known = {*recorded, *plant.outputs, SYNTHETIC, *(item.column for item in plant.system.disturbances.values())}
-    timed = {column.position for column in times.columns}
-    strange = [c for c in table.columns if c.position not in timed and c.name not in known and not is_known(c.name)]
-    is_run = all(map(table.named, plant.inputs))
-    is_plain = set(table.options.columns) <= {"time", *HEADERS, *KINDS}
-    if is_plain and table.named(LOAD) and table.named(WET_BULB) and (is_run or not strange):
+    """A scenario, or a file in dcep's own columns, is taken as it is. Any other is a log, which needs inference."""
+    table, reading = times.table, Reading(times)
+    known = {*_recorded(plant), *plant.outputs, *KINDS, *(item.column for item in plant.system.disturbances.values())}
+    spelt, columns = set(map(key, (*known, SYNTHETIC))), reading.free_columns()
+    strange = [column for column in columns if key(column.name) not in spelt and not is_known(column.name)]
+    conditions = [candidates(quantity, SCENARIO, strange) for quantity in SCENARIO]
+    is_scenario = len(strange) == len({found[0].position for found in conditions if found})
+    is_run = table.named(LOAD) and all(map(table.named, plant.inputs))
+    has_weather = any(_has(reading, quantity) for quantity in ("wet_bulb", "dew_point", "humidity"))
+    is_plain = set(table.options.columns) <= {"time", *SCENARIO, *KINDS}
+    if is_plain and (is_run or is_scenario) and _has(reading, "load") and has_weather:
         return _read_own(plant, times)
     history = _of_log(operation(Readings.of(plant, times)))
     if not (names := [c.name for c in table.columns if is_known(c.name) and c.name not in history.scenario.columns]):
