@@ -99,8 +99,8 @@ class Plant:
         given: dict[str, float] = {}
         start = {name: float(state.start) for name, state in self.states.items()}
         for name, value in (changes or {}).items():
-            store, _, own = name.partition(".")
-            members = self.layout.members(store) if own == "level" and name not in self.states else ()
+            store, _, what = name.partition(".")
+            members = self.layout.members(store) if what == "level" and name not in self.states else ()
             if members and hasattr(self.components[members[0]], "start_level"):
                 filled = self.replace({f"{store}.start_level": parse_quantity(str(value), "1")}).initial_state()
                 start |= {key: first for key, first in filled.items() if key.partition(".")[0] in members}

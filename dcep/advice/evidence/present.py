@@ -88,8 +88,8 @@ def _replayed(plant: Plant, history: History, given: set[str], doubts: Doubts) -
     last_read = {}
     for store in plant.stores:
         read = [np.isfinite(values[first:]) for name, values in history.states.items() if _gauges(plant, store, name)]
-        if len(rows := np.flatnonzero(np.any(read, axis=0)) if read else ()):
-            last_read[store] = first + int(rows[-1])
+        if np.any(read):
+            last_read[store] = first + int(np.flatnonzero(np.any(read, axis=0))[-1])
     for store, level in zip(plant.stores, plant.store_levels(np.array(list(state.values()))), strict=True):
         remedy = f"Give --initial {store}{LEVEL}=SHARE."
         if store in given:

@@ -34,7 +34,7 @@ class Move:
 def moves_of(plan: Plan, present: Mapping[str, float], units: Units) -> list[Move]:
     run, dials = plan.run, plan.merit.rig.dials
     plant, slots, stamps = run.plant, move_slots(plan.notches), run.scenario.stamps()
-    firsts, before, moves = dials.firsts[slots], dict(present), []
+    firsts, before, moves = dials.firsts[slots], dict(present), list[Move]()
     peaks = np.maximum.reduceat(run[LOAD], firsts).tolist()
     for slot, first, peak, reason in zip(slots, firsts, peaks, reasons(plan, units), strict=True):
         inputs = dict(zip(plant.inputs, dials.commands(plan.notches[slot]).tolist(), strict=True))

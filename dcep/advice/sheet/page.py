@@ -55,7 +55,7 @@ def _points(content: Content) -> float:
         return sum(math.ceil(len(text) / (share * _LETTERS * _POINTS / points)) for text in texts)
 
     for points in (_POINTS - 0.25 * smaller for smaller in range(25)):
-        count = 9 + lines([content.verdict], 0.8) + lines([*content.warnings, now.reason, "; ".join(now.kept)], 0.95)
+        count = 9.0 + lines([content.verdict], 0.8) + lines([*content.warnings, now.reason, "; ".join(now.kept)], 0.95)
         count += 2.5 * bool(content.warnings) + 1.1 * lines(["      ".join(now.actions)], 0.7)
         count += sum(0.5 + lines(["    ".join(move.actions)], 0.6) + lines([move.reason], 0.75) for move in later)
         count += max(lines([*content.facts(), *content.notes], 0.55), 1.2 * len(content.cost_rows()))
