@@ -19,8 +19,13 @@ class Meaning(Protocol):
     names: tuple[str, ...]
     columns: list[str]  # of a scenario, that `commands` reads
 
-    def commands(self, actions: np.ndarray, states: np.ndarray, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
-        """For each row: a value for each of the plant's inputs, and whether the action had to be overruled."""
+    def commands(
+        self, actions: np.ndarray, states: np.ndarray, last: np.ndarray, columns: Columns
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each row: a value for each of the plant's inputs, and whether the action had to be overruled.
+
+        `last` holds the inputs of the step before.
+        """
 
 
 class Inputs:
@@ -32,7 +37,9 @@ class Inputs:
         self._lower, self._upper = np.array([(item.lower, item.upper) for item in inputs], float).reshape(-1, 2).T
         self._whole = np.array([item.integer for item in inputs])
 
-    def commands(self, actions: np.ndarray, states: np.ndarray, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    def commands(
+        self, actions: np.ndarray, states: np.ndarray, last: np.ndarray, columns: Columns
+    ) -> tuple[np.ndarray, np.ndarray]:
         commands = self._lower + (actions + 1) / 2 * (self._upper - self._lower + self._whole)
         commands = np.where(self._whole, np.floor(commands), commands)
         return np.where(actions <= 1, np.minimum(commands, self._upper), commands), np.zeros(len(actions), bool)
@@ -72,8 +79,10 @@ class Actions:
             found = f"is a {type(given).__name__}, not an array of numbers"
         raise InputError(f"The action {found}. Give an array of shape {shape}, for {listing(self.names)}.")
 
-    def commands(self, actions: np.ndarray, states: np.ndarray, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    def commands(
+        self, actions: np.ndarray, states: np.ndarray, last: np.ndarray, columns: Columns
+    ) -> tuple[np.ndarray, np.ndarray]:
         if not np.isfinite(actions).all():
             wrong = np.compress(~np.isfinite(actions).all(axis=0), self.names).tolist()
             raise InputError(f"The action for {listing(wrong)} is NaN or infinite. Give numbers from -1 to 1.")
-        return self._meaning.commands(actions, states, columns)
+        return self._meaning.commands(actions, states, last, columns)

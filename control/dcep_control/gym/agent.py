@@ -14,7 +14,7 @@ from dcep_control.running.controller import Context, Controller, Observation
 from dcep_control.running.repair import Repair
 from dcep_control.site.columns import SITE
 
-OVERRULED = "overruled its action, to keep within range or to meet the load"
+OVERRULED = "clipped its action, or ran fewer machines than it asked for,"
 
 
 class AgentController(Controller):
@@ -66,7 +66,9 @@ class AgentController(Controller):
             encoding.observations(conditions, states, self._applied[None], columns, np.array([self._peak]))[0]
         )
         try:
-            (command,), (overruled,) = actions.commands(actions.as_array(action)[None], states, columns)
+            (command,), (overruled,) = actions.commands(
+                actions.as_array(action)[None], states, self._applied[None], columns
+            )
         except InputError as error:
             raise InputError(f"The controller '{self.name}', at step {observation.index}: {error}") from None
         if overruled:

@@ -81,7 +81,7 @@ class Episodes:
         self._rows, self._firsts, self._ends = np.zeros((3, count), int)
         self._stored, self._peaks = np.zeros((2, count))  # kWh of heat; and the highest kW on the meter this month
         if count >= _MANY:
-            first = self._initial[None], self._columns(self.actions.columns, np.zeros(1, int))
+            first = self._initial[None], self._inputs[:1], self._columns(self.actions.columns, np.zeros(1, int))
             (middle,), _ = self.actions.commands(np.zeros((1, len(self.actions.names))), *first)
             self._stepper.compile(self._initial, middle, self._disturbances[0])
         for note in self.scenario.notes:
@@ -128,7 +128,8 @@ class Episodes:
     def advance(self, copies: Copies, actions: np.ndarray) -> tuple[np.ndarray, Info]:
         """Steps some copies, and returns their rewards and the step's part of `info`. An error changes nothing."""
         rows, states = self._rows[copies], self._states[copies]
-        commands, overruled = self.actions.commands(actions, states, self._columns(self.actions.columns, rows))
+        columns = self._columns(self.actions.columns, rows)
+        commands, overruled = self.actions.commands(actions, states, self._inputs[copies], columns)
         upper = None if self._upper is None else self._upper[rows]
         inputs, following, outputs = self._stepper(states, commands, self._disturbances[rows], upper)
         if not np.isfinite(following.sum() + outputs.sum()):

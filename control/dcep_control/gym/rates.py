@@ -1,7 +1,7 @@
 """A few actions that mean something on any plant, and the commands that carry them out.
 
-An action says how many machines run, and each store's rate. The planner's table fills in every other input, and a short
-search on the real step refines it. The load and the limits come first: the rates give way, and then the machines.
+An action gives the least machines to run, and each store's rate. The planner's table fills in the cheapest way to do
+that, and a short search on the real step refines it. The load and the limits come before the action.
 """
 
 from collections.abc import Collection
@@ -18,7 +18,7 @@ from dcep_control.planning.points.search import best_of, search
 from dcep_control.planning.points.table import table_of
 from dcep_control.planning.settings import PlannerSettings
 from dcep_control.running.conditions import upper_bounds
-from dcep_control.running.switching import running_shares
+from dcep_control.running.switching import Switching, running_shares
 
 _RATE_WORTH = 0.6  # kW of power that is spent to come a kW of cooling nearer to the rate: more than any cooling takes
 _LEAST_PRICE, _USUAL_PRICE = 1e-3, 0.1
@@ -48,15 +48,22 @@ class Rates:
         self._by_size, self._check = np.argsort(self._shares, kind="stable"), Check(table)
         self._sizes = np.array([storage.size for storage in table.storages])  # kWh of cooling that can be used
         self._most = np.array([[storage.rate(way) for storage in table.storages] for way in (-1, 1)])
+        switching, modes = (
+            Switching(PlannerSettings(), plant, table.bench.machines, bool(table.storages)),
+            table.modes.counts,
+        )
+        self._start_kWh = switching.costs(0 * modes[0], np.eye(modes.shape[1]), 1.0)  # by bank
         self.names = ("machines",) * (len(table.modes) > 1) + tuple(f"{item.name}.rate" for item in table.storages)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._table.plant, self.columns, self._price)  # kernels cannot be copied
 
-    def commands(self, actions: np.ndarray, states: np.ndarray, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
-        """For each row: the command, and whether it departs from the machines or the range that the action had.
+    def commands(
+        self, actions: np.ndarray, states: np.ndarray, last: np.ndarray, columns: Columns
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each row: the command, and whether the action was clipped or fewer machines run than it asked for.
 
-        No row's command depends on the other rows, or on earlier calls.
+        `last` holds the inputs of the step before. No row's command depends on other rows, or on earlier calls.
         """
         table, count, within = self._table, len(self._by_size), np.clip(actions, -1, 1)
         asked = self._by_size[np.minimum((within[:, 0] + 1) / 2 * count, count - 1).astype(int)]
@@ -67,19 +74,22 @@ class Rates:
 
         options = now.outlook.widened(table.options(columns, commands=True))
         nearest = options.at_rate(wanted.sum(axis=1))
-        stock = np.minimum(levels * reach, self._most[0]).sum(axis=1, keepdims=True)
+        paces = np.reshape([item.pace(-1, levels[:, n]) for n, item in enumerate(table.storages)], levels.T.shape).T
+        stock = np.minimum(levels * reach, self._most[0] * paces).sum(axis=1, keepdims=True)
         lacking = nearest.shortfall[..., 0] + np.maximum(-nearest.rate[..., 0] - stock, 0)
         lacking *= lacking > lacking.min(axis=1, keepdims=True) + 1e-3 * table.bench.size
-        distance = np.abs(self._shares - self._shares[asked, None]) + (np.arange(count) != asked[:, None])
-        ranking = np.lexsort((distance, lacking))
+        started = np.maximum(table.modes.counts - last[:, None, table.bench.machine_places], 0) @ self._start_kWh
+        missed = _RATE_WORTH * hours[:, None] * np.abs(nearest.rate[..., 0] - wanted.sum(axis=1, keepdims=True))
+        costs = now.outlook.costs(nearest)[..., 0] + now.outlook.price[:, None] * (started + missed)
+        ranking = np.lexsort((costs, self._shares < self._shares[asked, None], lacking))
         problem = _Problem(now, wanted, np.concatenate([nearest.commands, options.commands], axis=2))
 
         commands, faults = self._solve(problem, ranking[:, :1], _FIRST_ROUNDS)
         if len(rows := np.flatnonzero(faults >= LAPSING)):
             modes = np.column_stack([ranking[rows, : _RESCUERS - 1], np.full(len(rows), self._by_size[-1])])
             commands[rows] = self._solve(problem.rows(rows), modes, _SECOND_ROUNDS)[0]
-        is_other = (commands[:, table.bench.machine_places] != table.modes.counts[asked]).any(axis=1)
-        return commands, is_other | (within != actions).any(axis=1)
+        is_fewer = (commands[:, table.bench.machine_places] - table.modes.counts[asked]) @ self._start_kWh < -1e-9
+        return commands, is_fewer | (within != actions).any(axis=1)
 
     def _solve(self, problem: _Problem, modes: np.ndarray, rounds: int) -> tuple[np.ndarray, np.ndarray]:
         """For each row, the command and the fault of the first of its `modes` among those with the mildest fault."""

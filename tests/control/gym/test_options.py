@@ -61,7 +61,15 @@ def test_the_load_comes_before_the_action(paper):
     observations, _, info = rollout(PlantEnv(paper, DAYS, actions="rates", episode_steps=90), lambda _: [-1, -1])
     assert info["unmet_kWh"].sum() < 1e-6
     assert not (info["violated"] | info["repaired"]).any()
-    assert info["overruled"][-1] and observations[-1, -1] < -0.8
+    assert info["inputs"][-1, 0] > 0 and observations[-1, -1] < -0.8
+
+
+def test_more_machines_start_where_the_rate_needs_them(paper):
+    envs = PlantVectorEnv(3, paper, DAYS.with_columns(load_kW=2000), actions="rates", episode_steps=6)
+    envs.reset(options={"start": 0})
+    infos = [envs.step([[-1, -1], [-1, 0], [-1, 1]])[4] for _ in range(6)]
+    assert (np.diff(infos[-1]["inputs"][:, 0]) > 0).all()
+    assert sum(info["starts"].sum() for info in infos) == 0
 
 
 @pytest.mark.parametrize("name", ["campus", "variable_primary", "ice"])
@@ -86,8 +94,9 @@ def test_an_agent_sees_and_does_the_same_as_a_controller(paper):
     options, seen = {"actions": "rates", "observe": ["dry_bulb", "site", "peak"]}, []
     scenario = AT_A_SITE[120:170]  # a month ends in it
     env = PlantEnv(paper, scenario, episode_steps=50, **options)
-    observations, _, info = rollout(env, wild)
-    run = dcep.simulate(paper, scenario, AgentController(lambda now: seen.append(now) or wild(now), **options))
+    observations, _, info = rollout(env, lambda now: 1.1 * wild(now))
+    agent = AgentController(lambda now: seen.append(now) or 1.1 * wild(now), **options)
+    run = dcep.simulate(paper, scenario, agent)
     assert data_equivalence(np.array(seen), observations[:-1], exact=True)
     assert np.array_equal(run.inputs, info["inputs"])
     assert run.events[OVERRULED] == info["overruled"].sum() > 0
