@@ -103,8 +103,11 @@ class Bench:
         return self.full_power * (5 * 30**done * fault + (done > 0.7) * (fault > 0))
 
     def preference(self, commands: np.ndarray, rest: Rest) -> np.ndarray:
-        """kW that settle near ties: for inputs at their defaults, little flow through tanks, and being at rest."""
-        return np.abs(commands - self.inputs.default) @ self._pull + 0.05 * rest.tank_flow + 0.3 * rest.unsettled
+        """kW that settle near ties: for inputs at their defaults, for being at rest, and for little flow.
+
+        A tank holds so much water, and the warmer that comes back, the more cooling it has given.
+        """
+        return np.abs(commands - self.inputs.default) @ self._pull + 0.08 * rest.flow + 0.3 * rest.unsettled
 
     def _size(self) -> float:
         """Roughly the most load that it carries with everything running."""

@@ -15,7 +15,7 @@ from dcep_components.base.component import Component
 from dcep_components.base.declaration import Declaration
 from dcep_components.base.water import Expr
 from dcep_control.planning.points.bands import Bands, outside
-from dcep_control.planning.points.setpoints import tank_passages, warmth_function
+from dcep_control.planning.points.setpoints import load_passages, tank_passages, warmth_function
 
 _PASSES, _SAMPLINGS = 12, 3  # in each call: of the water from one outlet to the next, and of what valves sense
 _DAMPING = 0.2  # delays in a loop ring without it
@@ -34,7 +34,7 @@ class Rest(NamedTuple):
     warmth: np.ndarray  # K of supply water above its setpoint
     outside: np.ndarray  # the bands, in their widths
     unsettled: np.ndarray  # kW that neither leave the water nor end in a store
-    tank_flow: np.ndarray  # kg/s through the stores that fill one way and empty the other
+    flow: np.ndarray  # kg/s through tanks and, where there are some, through the buildings
     rates: np.ndarray  # (..., store): the gain in each store's content in an hour
 
     def at(self, *place: np.ndarray | int) -> "Rest":
@@ -158,6 +158,7 @@ def _step(delayed: Plant, plant: Plant, bands: Bands) -> ca.Function:
     loads = sum(item.symbol for item in system.disturbances.values() if item.is_load)
     required = system.gather("requirements") | system.flows.requirements
     booked = (entry for model in models.values() for entry in model.ledger if entry[0] != DELAY)
+    tanks = tank_passages(delayed)
     figures = ca.vertcat(
         outputs[POWER],
         outputs.get(OTHER_COST, 0),
@@ -166,7 +167,7 @@ def _step(delayed: Plant, plant: Plant, bands: Bands) -> ca.Function:
         _excess([*system.gather("limits").values(), *system.gather("alarms").values()], LIMIT_TOLERANCE / 10),
         outside(delayed, bands),
         sum((sign * outputs[name] for _, name, sign in booked), ca.SX(0)),
-        sum((ca.fabs(water.flow) for water in tank_passages(delayed)), ca.SX(0)),
+        sum((ca.fabs(water.flow) for water in tanks and tanks + load_passages(system.network)), ca.SX(0)),
     )
     declared = system.function("declared", [ca.vertcat(ca.SX(0, 1), *map(next_states.get, plant.states)), figures])
     state, *given = arguments = [ca.SX.sym("symbol", symbol.numel()) for symbol in plant.system.symbols]
@@ -175,8 +176,8 @@ def _step(delayed: Plant, plant: Plant, bands: Bands) -> ca.Function:
     rates = ca.vertsplit((stored(following) - stored(state)) / hours)[1 : 1 + len(plant.stores)]
     cooled = sum(rate for rate, store in zip(rates, plant.stores.values(), strict=True) if store.cold is not None)
     too_warm = warmth_function(plant)(following, *given)
-    *first, out_of_band, gained, tank_flow = ca.vertsplit(figures)
-    figures = ca.vertcat(*first, too_warm, out_of_band, ca.fabs(gained + cooled), tank_flow, *rates)
+    *first, out_of_band, gained, flow = ca.vertsplit(figures)
+    figures = ca.vertcat(*first, too_warm, out_of_band, ca.fabs(gained + cooled), flow, *rates)
     return ca.Function("rest", arguments, [ca.densify(following), ca.densify(figures)], {"cse": True})
 
 

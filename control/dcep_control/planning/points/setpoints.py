@@ -55,6 +55,11 @@ def tank_passages(plant: Plant) -> list[Passage]:
     return [water for name in plant.stores for water in models[name].passages if water.reversible]
 
 
+def load_passages(network: Network) -> list[Passage]:
+    serving = (model for model in network.declarations.values() if not ca.SX(model.served).is_zero())
+    return [water for model in serving for water in model.passages]
+
+
 def _pursuits(model: Declaration) -> Iterator[_Pursuit]:
     paid = [output for term, output, _ in model.ledger if term == "electricity"]
     paid += [purchase.cost for purchase in model.purchases]
@@ -80,8 +85,7 @@ def _subtracted(difference: Expr, value: Expr) -> Expr | None:
 
 def _is_followed(network: Network, pursuit: _Pursuit, pursuits: list[_Pursuit]) -> bool:
     """Whether its water reaches the buildings only through other such equipment."""
-    coils = [water for model in network.declarations.values() if _serves(model) for water in model.passages]
-    inlets, outlet = {network.ends(water)[0] for water in coils}, network.ends(pursuit.water)[1]
+    inlets, outlet = {network.ends(water)[0] for water in load_passages(network)}, network.ends(pursuit.water)[1]
     others = [(*network.ends(other.water), other.water.name) for other in pursuits]
     reached = (
         nx.descendants(graph, outlet) | {outlet}
@@ -89,7 +93,3 @@ def _is_followed(network: Network, pursuit: _Pursuit, pursuits: list[_Pursuit]) 
     )
     through, around = (bool(inlets & junctions) for junctions in reached)
     return through and not around
-
-
-def _serves(model: Declaration) -> bool:
-    return not ca.SX(model.served).is_zero()

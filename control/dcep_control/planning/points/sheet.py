@@ -24,7 +24,7 @@ LOAD, RATE, POWER, OTHER_COST, SHORTFALL, COMMAND = range(6)  # a point's figure
 _EFFORT_FROM_LIKE = 0.4  # share of the usual rounds of search that a sheet gets if it starts from another
 _SLIGHT = 0.015  # a lapse that is left to the search for each command; points at a limit often end just past it
 _SPARE = 0.001  # share of its range that a mode keeps in hand
-_RATE_WORTH, _FLOW_WORTH = 3.0, 3.0  # kW of range that is given up for a kW of rate, and for a kg/s less through tanks
+_RATE_WORTH, _FLOW_WORTH = 3.0, 3.0  # kW of range that is given up for a kW of rate, and for a kg/s less of flow
 
 
 @attrs.frozen(eq=False)
@@ -145,7 +145,7 @@ class _Cells:
             # Power is left out: saving it would push each input against a limit, which then blocks the load.
             rest = self.bench.rest(points, states, self.weather)
             missed = np.hypot(self.sheets.rates(rest) - wanted, slack).sum(axis=-1)
-            reach = outward * points[..., -1] - _RATE_WORTH * missed - _FLOW_WORTH * rest.tank_flow
+            reach = outward * points[..., -1] - _RATE_WORTH * missed - _FLOW_WORTH * rest.flow
             wander = 1e-7 * self.bench.size * random.random(reach.shape)  # so that idle inputs cross flat stretches
             return self.bench.penalty(rest, done) - reach + wander, rest
 

@@ -13,7 +13,7 @@ from dcep_control.planning.points.resting import Rest
 from dcep_control.planning.points.search import Found, search
 from dcep_control.planning.points.setpoints import tank_passages
 
-_WAYS = "filling", "emptying"
+_WAYS = "emptying", "filling"
 _STARTS, _MOST_STAGES, _MOST_PASSES = 24, 150, 400
 _SETBACK, _MOST_RESTARTS = 0.65, 2  # a rate this share of the last stage's calls for a wider search
 _STAGE = 0.025  # of a store's level between searches
@@ -93,7 +93,7 @@ def probe(bench: Bench, weather: Weather, kept: Kept) -> list[Storage]:
         own = np.array([state in store.states for state in bench.plant.states], bool)
         prober = _Prober(bench, weather, place, store.cold is None)
         arrays = kept(("store", place), functools.partial(prober.cycle, own))
-        filling, emptying = (Sweep(*(arrays[f"{way}_{field}"] for field in Sweep._fields)) for way in _WAYS)
+        emptying, filling = (Sweep(*(arrays[f"{way}_{field}"] for field in Sweep._fields)) for way in _WAYS)
         if min(len(filling.rate), len(emptying.rate)) > 1:
             worth = 1.0 if store.cold is not None else _electric_worth(bench, weather, name, place, filling)
             storage = Storage(name, place, own, filling, emptying, worth, name in tanks)
@@ -108,10 +108,10 @@ class _Prober:
         self.unit, self.random = bench.size if is_dry else 1.0, np.random.default_rng(0)
 
     def cycle(self, own_states: np.ndarray) -> Arrays:
-        """The fields of a sweep each way. The store is emptied first, to forget how it began."""
+        """The fields of a sweep each way. The store is filled first, to forget how it began."""
         state = start = self.bench.resting.start
         sweeps = []
-        for direction in (-1, 1, -1):
+        for direction in (1, -1, 1):
             sweeps.append(self._sweep(direction, state))
             state = np.where(own_states, sweeps[-1].states[-1], start)
         named = zip(_WAYS, sweeps[1:], strict=True)
