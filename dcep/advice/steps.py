@@ -85,7 +85,8 @@ def advise(
         costs["without_limits"] = min(costs_of(free.run, demand), costs["advice"], key=lambda each: each["total"])
     holds = _holds_for(plan)
     doubts.warnings[:0] = _failings(plan, chosen)
-    doubts.notes += _remarks(plan, ruled, bool(plan.merit.bands or (hard and not under_rules.takes_limits)))
+    is_freer = bool(plan.merit.bands or (hard and not under_rules.takes_limits))
+    doubts.notes += _remarks(plan, ruled, is_freer)
     doubts.details += [*attrs.evolve(plan.run, tariff=None).summary["warnings"], *(tariff.notes if tariff else ())]
     return Advice(
         run=plan.run,
@@ -97,7 +98,8 @@ def advise(
         machines=run_times(plant, past),
         peak_so_far_kW=demand.peak_so_far,
         holds_for=holds,
-        is_sound=not (plan.run.repairs or plan.run.violations or (plan.run.summary["unmet_fraction"] or 0) > 1e-6),
+        is_sound=_is_sound(plan.run),
+        rules_will_do=bool(ruled and _is_sound(ruled) and not ruled.misses and not is_freer),
         units=shown_in,
         history=past.scenario.name,
         warnings=doubts.warnings,
@@ -112,6 +114,10 @@ def _parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
     past = {name: choice for name, choice in columns.items() if not name.startswith(_FORECAST)}
     ahead = {name.removeprefix(_FORECAST): choice for name, choice in columns.items() if name not in past}
     return {**options, "columns": past}, {**options, "columns": ahead, "sheet": None}
+
+
+def _is_sound(run: Run) -> bool:
+    return not (run.repairs or run.violations or (run.summary["unmet_fraction"] or 0) > 1e-6)
 
 
 @np.errstate(all="ignore")

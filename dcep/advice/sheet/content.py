@@ -33,6 +33,7 @@ class Content:
     peak_so_far_kW: float | None
     holds_for: tuple[float, float]  # the least and the most load, over the forecast
     is_sound: bool  # whether the commands meet the forecast load within the plant's own limits
+    rules_will_do: bool  # whether the site's rules do that too, within every limit that the plan was given
     units: Units
     history: str
     warnings: Sequence[str]  # reasons not to follow it unchecked
@@ -63,13 +64,13 @@ class Content:
         verdict = (
             f"{opening}: {money(abs(saved))}{share} {'less' if saved > 0 else 'more'} than under the site's rules."
         )
-        if saved <= 0 and not self.limits:
+        if saved <= 0 and self.rules_will_do:
             return f"{verdict} Keep to the rules today."
         if peak > 0.005:
             return f"{verdict} That counts {money(peak)} in demand charges, kept only if no later day peaks higher."
         if self.run.plant.stores and abs(cold) > saved / 2 > 0:
             left = "more" if cold > 0 else "less"
-            return f"{verdict} That counts {money(abs(cold))} for {left} cold left in store, which is an estimate."
+            return f"{verdict} It leaves {left} cold in store, counted at an estimated {money(abs(cold))}."
         return verdict
 
     def cost_rows(self) -> list[list[str]]:
@@ -85,7 +86,7 @@ class Content:
         lines = []
         if self.cost_of_limits is not None:
             cost = money(self.cost_of_limits) if self.cost_of_limits >= 0.005 else "nothing"
-            lines.append(f"Your limits cost {cost} today: {'; '.join(self.limits)}.")
+            lines.append(f"Your limits cost {cost} today. They are: {'; '.join(self.limits)}.")
         if self.peak_so_far_kW is not None:
             lines.append(f"The month's peak so far is {self.peak_so_far_kW:,.0f} kW.")
         if self.machines:

@@ -19,7 +19,7 @@ from dcep_control.site.columns import LOAD
 
 @attrs.frozen
 class Move:
-    """All that is changed at one time. The first move states every setting."""
+    """All that is changed at one time. The first move states every setting that is in use."""
 
     time: str  # ISO 8601
     clock: str  # as the sheet shows it
@@ -40,14 +40,17 @@ def moves_of(plan: Plan, present: Mapping[str, float], units: Units) -> list[Mov
         inputs = dict(zip(plant.inputs, dials.commands(plan.notches[slot]).tolist(), strict=True))
         told = {True: list[str](), False: list[str]()}
         for dial in sorted(dials.each, key=lambda dial: _rank(plant, dial)):
+            counted_by = [plant.machines.get(owner(name), name) for name in dial.inputs]
+            if counted_by[0] not in dial.inputs and not any(inputs[name] for name in counted_by):
+                continue  # an idle machine's settings can wait until it starts
             new, old = ([values.get(name) for name in dial.inputs] for values in (inputs, before))
             is_same = None not in old and bool(np.allclose(new, old, rtol=1e-3, atol=1e-6))  # type: ignore[arg-type]
             if not is_same or not moves:
                 told[is_same].append(_action(plant, dial, new, None if None in old or is_same else old, units))
+            before |= dict(zip(dial.inputs, new, strict=True))  # type: ignore[arg-type]
         levels = dict(zip(plant.stores, plant.store_levels(run.states[first]).tolist(), strict=True))
         clock = clock_text(run.scenario, first)
         moves.append(Move(stamps[first], clock, tuple(told[False]), tuple(told[True]), reason, inputs, levels, peak))
-        before = inputs
     return moves
 
 
