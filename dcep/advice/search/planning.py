@@ -61,13 +61,16 @@ class Problem:
         runs = [run for run in (unsteady, self.rules) if run]
         levels = plant.store_levels(np.array([run.states[steps] for run in runs]))
         rig = Rig(plant, day, self.present.state, dials, list(soft))
+        # No cost counts what a store without cold has lost, so it must end as the rules leave it.
+        is_priced = np.array([store.cold is not None for store in plant.stores.values()], bool)
+        ends = np.where(is_priced, levels.min(axis=0) - _SLACK, levels[-1] - _SLACK / 3)
         merit = Merit(
             rig=rig,
             demand=self.demand,
             switching=self._switching(settings),
             machines=counted_machines(plant),
             bands=soft,
-            end_levels=np.minimum(levels.min(axis=0) - _SLACK, like.merit.end_levels if like else 1),
+            end_levels=np.minimum(ends, like.merit.end_levels if like else 1),
             heat_gained=rig.heat_gained(runs[-1].states[-1]),
             present=self._notches(dials),
             power=unsteady[POWER][:steps],

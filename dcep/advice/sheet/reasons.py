@@ -86,6 +86,8 @@ def _occasion(plan: Plan, rows: slice, is_filling: bool, units: Units) -> str:
         return f"while the load is {'light' if is_filling else 'heavy'}, at about {units.text(load, 'cooling')}"
     if is_filling:
         return "with the machines' spare capacity"
+    if any(store.cold is None for store in plan.run.plant.stores.values()):
+        return "to buy less power"
     return (
         f"to hold power to {plan.run[POWER][rows].max():,.0f} kW" if plan.merit.demand.charges else "to spare machines"
     )
