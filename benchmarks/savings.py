@@ -1,9 +1,12 @@
-"""The controllers' savings on the real-data benchmark: python benchmarks/savings.py [PART]...
+"""The controllers' savings on the real-data benchmark. It reads ../shared, or the folder named in DCEP_SHARED.
 
-The parts are paper, printed, layouts, stress and tariff. It reads the data from ../shared, or from the folder named in
-DCEP_SHARED.
+The whole takes hours on two cores. Name parts, and narrow them with the options:
+
+    python benchmarks/savings.py layouts --layouts campus,ice --controllers mpc,foresight --days 7
 """
 
+import argparse
+import contextlib
 import os
 import sys
 import time
@@ -12,15 +15,31 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
+from bound import relaxed_cost
 from common import LAYOUTS, QUICK, capacity, print_table
 
 import dcep
 from dcep_control.rules.roles import UnsuitablePlantError
+from dcep_control.running.scoring import counted_machines
+from dcep_control.running.switching import Switching, SwitchingSettings, price_scale
 
 SHARED = Path(os.environ.get("DCEP_SHARED", Path(__file__).resolve().parents[2] / "shared"))
-CONTROLLERS = ("value",) if QUICK else ("tuned", "lspi", "value", "mpc", "mpc-perfect", "foresight")
 LEARNERS = ("tuned", "lspi", "value")
+FURTHER_LAYOUTS = ("air_cooled", "ice", "heat_recovery", "ring")
 Rows = Iterator[list[str]]
+
+
+@attrs.frozen
+class Scope:
+    """How much of each part is run."""
+
+    controllers: list[str]
+    layouts: list[str]
+    days: float
+
+    def but(self, *names: str) -> list[str]:
+        return [name for name in self.controllers if name not in names]
 
 
 @attrs.frozen
@@ -31,33 +50,34 @@ class WornChiller(dcep.components.ChillerBank):
         return 1.1 * super().power(cooling, supply_temp, condenser_temp)
 
 
-def data(plant: dcep.Plant) -> tuple[dcep.Scenario, dcep.Scenario]:
+def data(plant: dcep.Plant, days: float = 28) -> tuple[dcep.Scenario, dcep.Scenario]:
     """Training and test weeks. Outside the paper's plants, the test's peak is scaled to 70% of the capacity."""
     train, test = (dcep.read_scenario(SHARED / "benchmark" / f"{name}.csv") for name in ("train", "test"))
     scale = 1 if plant.name.startswith("paper") else 0.7 * capacity(plant) / test.columns["load_kW"].max()
     train, test = (part.with_columns(load_kW=scale * part.columns["load_kW"]) for part in (train, test))
-    return (train[:300], test[:24]) if QUICK else (train, test)
+    return (train[:300], test[:24]) if QUICK else (train, test[: round(144 * days)])
 
 
 def saving(run: dcep.Run, baseline: dcep.Run) -> str:
     share = dcep.Results([baseline, run] if run is not baseline else [run]).summary[run.name]["saving"]
-    return "n/a" if share is None else f"{share:.1%}"
+    return "n/a" if share is None else f"{share:.2%}"
 
 
 def lapses(run: dcep.Run) -> str:
     """Whatever a saving must be read with."""
     unmet, broken = run.summary["unmet_fraction"], run.summary["limit_violations"]
     found = [f"{unmet:.3%} unmet"] * (unmet >= 5e-6) + [f"{broken} violations"] * (broken > 0)
+    found += [f"{len(run.repairs)} repairs"] * bool(run.repairs)
     return f" ({', '.join(found)})" if found else ""
 
 
-def paper() -> None:
+def paper(scope: Scope) -> None:
     def rows() -> Rows:
-        train, test = data(dcep.load_plant("paper"))
+        train, test = data(dcep.load_plant("paper"), scope.days)
         baseline = dcep.simulate("paper", test)
-        for name in ("baseline", *CONTROLLERS):
+        for name in ("baseline", *scope.controllers):
             for seed in range(5 if name == "lspi" else 1):
-                plant, started = dcep.load_plant("paper"), time.perf_counter()  # a new plant, so no table is reused
+                plant, started = dcep.load_plant("paper"), time.perf_counter()
                 controller = dcep.train(plant, train, name, seed=seed) if name in LEARNERS else name
                 trained = time.perf_counter()
                 run = baseline if name == "baseline" else dcep.simulate(plant, test, controller, train=train)
@@ -79,9 +99,9 @@ def paper() -> None:
     print_table("The paper's plant", [*header, "Violations", "Training, s", "Decision, ms"], rows())
 
 
-def printed() -> None:
+def printed(scope: Scope) -> None:
     plant = dcep.load_plant("paper")
-    train, test = data(plant)
+    train, test = data(plant, scope.days)
     baseline, settings = (
         dcep.simulate(plant, test),
         {"lspi.preset": "paper"} | ({"lspi.iterations": 1} if QUICK else {}),
@@ -95,27 +115,66 @@ def printed() -> None:
     print_table("lspi with the paper's printed settings", ["Seed", "Saving", "Starts"], rows())
 
 
-def layouts() -> None:
-    names = [name for name in CONTROLLERS if name != "mpc-perfect"]
+def with_starts(run: dcep.Run) -> float:
+    """The settled cost, plus what the planners count for each start by default."""
+    plant, machines = run.plant, counted_machines(run.plant)
+    running = np.column_stack([run[name] for name in machines.values()])
+    switching = Switching(SwitchingSettings(), plant, machines, bool(plant.stores))
+    starts = switching.costs(running[:-1], running[1:], price_scale(run["price_per_kWh"])).sum()
+    return run.summary["settled_cost"] + float(starts)
+
+
+def against_foresight(runs: dict[str, dcep.Run]) -> list[str]:
+    """The share of its saving that mpc gets, its lead over the best of the others, and its distance from the bound."""
+    if (best := runs.get("foresight")) is None:
+        return [""] * 3
+    costs = {name: run.summary["settled_cost"] for name, run in runs.items()}
+    share = (costs["baseline"] - costs.get("mpc", np.nan)) / (costs["baseline"] - costs["foresight"])
+    rival = min(with_starts(run) for run in runs.values() if run is not best)
+    lead = 100 * (rival - with_starts(best)) / with_starts(runs["baseline"])
+    return [f"{share:.0%}" * ("mpc" in runs), f"{lead:.2f}", f"{costs['foresight'] / relaxed_cost(best) - 1:.1%}"]
+
+
+def layouts(scope: Scope) -> None:
+    names = scope.but("mpc-perfect")
 
     def rows() -> Rows:
-        for plant in map(dcep.load_plant, LAYOUTS[:1] if QUICK else LAYOUTS):
-            train, test = data(plant)
-            baseline, cells = dcep.simulate(plant, test), []
+        for plant in map(dcep.load_plant, scope.layouts):
+            train, test = data(plant, scope.days)
+            runs = {"baseline": (baseline := dcep.simulate(plant, test))}
             for name in names:
-                try:
-                    run = dcep.simulate(plant, test, name, train=train)
-                    cells.append(f"{dcep.Results([baseline, run]).summary[name]['saving']:.2%}{lapses(run)}")
-                except UnsuitablePlantError:
-                    cells.append("refused")
-            yield [f"`{plant.name}`", f"{baseline.summary['settled_cost']:,.0f}{lapses(baseline)}", *cells]
+                with contextlib.suppress(UnsuitablePlantError):
+                    runs[name] = dcep.simulate(plant, test, name, train=train)
+            cells = [saving(runs[name], baseline) + lapses(runs[name]) if name in runs else "refused" for name in names]
+            cost = f"{baseline.summary['settled_cost']:,.0f}{lapses(baseline)}"
+            yield [f"`{plant.name}`", cost, *cells, *against_foresight(runs)]
 
-    print_table("Savings on every layout", ["Layout", "Baseline, USD", *(f"`{name}`" for name in names)], rows())
+    header = ["Layout", "Baseline, USD", *(f"`{name}`" for name in names)]
+    header += ["`mpc`, of `foresight`", "`foresight`'s lead with starts, points", "`foresight` over the bound"]
+    print_table(f"Savings on every layout, over {scope.days:g} days", header, rows())
 
 
-def stress() -> None:
-    plant, names = dcep.load_plant("paper"), [name for name in CONTROLLERS if name != "mpc-perfect"]
-    (train, test), bank = data(plant), plant.components["chillers"]
+def cases(scope: Scope) -> None:
+    """Plants as new users wrote them, each with one thing that rules do not expect."""
+    folder = SHARED / "cases" / "plants"
+    sys.path.append(str(folder))
+    plants = {"campus": dcep.load_plant("campus")}
+    plants |= {path.stem: dcep.load_plant(path) for path in sorted(folder.glob("*.toml"))}
+    stopping = {f"c_{size}.can_stop": True for size in ("big", "mid", "small")}
+    plants["pump_min_flow"] = plants["pump_min_flow"].replace(stopping)
+
+    def rows() -> Rows:
+        for name, plant in list(plants.items())[: 1 if QUICK else None]:
+            days = dcep.read_scenario(folder / ("light3d.csv" if name == "lead_held_off" else "test3d.csv"))
+            runs = dcep.compare(plant, days[:24] if QUICK else days, "baseline,mpc", train=folder / "train7d.csv")
+            yield [f"`{name}`", *(f"{run.summary['settled_cost']:,.0f}{lapses(run)}" for run in runs.values())]
+
+    print_table("Settled costs of users' plants, over three days", ["Plant", "`baseline`", "`mpc`"], rows())
+
+
+def stress(scope: Scope) -> None:
+    plant, names = dcep.load_plant("paper"), scope.but("mpc-perfect")
+    (train, test), bank = data(plant, scope.days), plant.components["chillers"]
     worn = plant.replace({"chillers": WornChiller(**attrs.asdict(bank) | {"capacity": 0.9 * bank.capacity})})
     load, price = test.columns["load_kW"], test.columns["price_per_kWh"]
     cases = {
@@ -136,9 +195,9 @@ def stress() -> None:
     print_table("Savings away from the training conditions", ["Case", *(f"`{name}`" for name in names)], rows())
 
 
-def tariff() -> None:
-    train, test = data(dcep.load_plant("paper"))
-    names = ["baseline", *(name for name in CONTROLLERS if name not in ("tuned", "lspi"))]
+def tariff(scope: Scope) -> None:
+    train, test = data(dcep.load_plant("paper"), scope.days)
+    names = ["baseline", *scope.but("schedule", "guideline36", "tuned")]
 
     def rows() -> Rows:
         for file in ("large_power.json", "time_of_use.json"):
@@ -149,12 +208,23 @@ def tariff() -> None:
     print_table("Bills and peaks under tariffs", ["Tariff", *(f"`{name}`" for name in names)], rows())
 
 
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, printed, layouts, stress, tariff)}
+def main() -> None:
+    parts = {part.__name__: part for part in (paper, printed, layouts, cases, stress, tariff)}
+    everyone = "value,foresight" if QUICK else "schedule,guideline36,tuned,lspi,value,mpc,mpc-perfect,foresight"
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
+    parser.add_argument("--controllers", default=everyone)
+    parser.add_argument("--layouts", default=",".join(LAYOUTS[:1] if QUICK else (*LAYOUTS, *FURTHER_LAYOUTS)))
+    parser.add_argument("--days", type=float, default=28, help="of the test weeks")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(parts):
+        parser.error(f"unknown part {unknown.pop()}. Choose from {', '.join(parts)}.")
     if not (SHARED / "benchmark").is_dir():
         print(f"Skipped: the benchmark's data is not in {SHARED}. Name its folder in DCEP_SHARED.")
-    elif unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"Unknown part {unknown.pop()}. Choose from {', '.join(parts)}.")
-    else:
-        for name in sys.argv[1:] or parts:
-            parts[name]()
+        return
+    for name in given.parts or parts:
+        parts[name](Scope(given.controllers.split(","), given.layouts.split(","), given.days))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,5 +1,6 @@
 """A learner of the value of stored cold."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,7 +29,8 @@ from dcep_control.site.peaks import Peaks
 from dcep_control.site.scenario import Scenario
 
 _WINDOWS = (4 * 3600, DAY, 7 * DAY)  # of the price's averages
-_RIDGE = 0.3
+_FEATURES, _RIDGE = 8, 0.3
+_MOST_WEIGHTS = 1e7
 _BREACH_HOURS = 0.2  # at full power: dear, but not so dear as to swamp the regression
 _CURVE_DAYS = 1  # of training data on which each sweep's policy is run, for the learning curve
 
@@ -51,11 +53,47 @@ def _features(price: Any, averages: list[Any], scale: Any, load: Any, seconds: A
     ).T
 
 
+class _Regression:
+    """Weights by period of the day (slot), feature, store, lock, mode and level. Money is in units of recent prices."""
+
+    def __init__(self, context: Context, planner: Planner, scenario: Scenario, mean_load: float) -> None:
+        self._programme = programme = planner.programme
+        columns = {name: scenario.columns[name] for name in planner.columns}
+        prices, firsts = columns[PRICE], np.arange(0, len(scenario), programme.stride)
+        averages = [moving_average(prices, window_rows(window, scenario.step))[firsts] for window in _WINDOWS]
+        scales = np.maximum(moving_average(np.abs(prices), window_rows(DAY, scenario.step))[firsts], 1e-9)
+        seconds, slots = week_seconds(scenario.clock)[firsts], round(24 / programme.hours)
+        self._features = _features(prices[firsts], averages, scales, columns[LOAD][firsts] / mean_load, seconds)
+        self._scales, self._slots = scales, seconds % DAY * slots // DAY  # by period
+
+        outlook, self.caps = under_caps(context, planner, scenario, planner.outlook(columns, firsts, scales), firsts)
+        options, usual = planner.options(outlook), price_scale(prices)
+        self._stages = programme.stages(outlook, options)
+        self._switch_costs = programme.switch_costs(usual, _BREACH_HOURS) / usual
+        self.weights = np.zeros((slots, _FEATURES, *programme.shape))
+        self.weights[:, 0] = programme.end_values(_usual_worth(outlook, options))
+
+    def fit(self, slot: int) -> None:
+        """Regresses the value of the period after that slot, on each day, on what was known in the slot."""
+        now = np.flatnonzero(self._slots[:-1] == slot)
+        if not len(now):
+            return
+        programme, then, scales = self._programme, now + 1, self._scales
+        weights, stage = self.weights.reshape(len(self.weights), _FEATURES, -1), self._stages.rows(then)
+        after = np.einsum("nf,nfv->nv", self._features[then], weights[self._slots[then]]).reshape(-1, *programme.shape)
+        cost, reserves = (part / scales[then, None, None] for part in (stage.cost, stage.reserves))
+        values = programme.back_up(after, cost, stage.stored, programme.hours, self._switch_costs)
+        values += reserves[:, :, None, None]
+        values -= values.min(axis=(2, 3, 4), keepdims=True)  # only differences decide
+        values = values.reshape(len(now), -1) * np.clip(scales[then] / scales[now], 0, 3)[:, None]
+        known, penalty = self._features[now], np.diag([1e-9] + [_RIDGE] * (_FEATURES - 1))
+        weights[slot] = np.linalg.solve(known.T @ known + penalty, known.T @ values)
+
+
 class ValueLearner(Policy):
     """Fitted value iteration: the cost to go of each store's level and each mode, from the time and the recent past.
 
     For each period of the day, the value that followed in the training data is regressed on what was then known.
-    Its weights are by period of the day, feature, store, lock, mode and level.
     """
 
     kind, Settings = "value", ValueSettings
@@ -67,63 +105,45 @@ class ValueLearner(Policy):
     def learn(self, context: Context, scenario: Scenario) -> dict[str, Any]:
         if len(scenario) * scenario.step < 2 * DAY:
             raise InputError(f"{scenario.name}: `value` learns from two days or more. Give a longer scenario.")
-        plant, prices = context.plant, scenario.columns[PRICE]
-        planner = Planner(
-            context, self.settings, self.events, scenario.columns, price_scale(prices), self.settings.levels
-        )
-        programme, columns = planner.programme, {name: scenario.columns[name] for name in planner.columns}
-        firsts = np.arange(0, len(scenario), programme.stride)
-        averages = [moving_average(prices, window_rows(window, plant.step))[firsts] for window in _WINDOWS]
-        scales = np.maximum(moving_average(np.abs(prices), window_rows(DAY, plant.step))[firsts], 1e-9)
-        seconds, mean_load = week_seconds(scenario.clock)[firsts], float(columns[LOAD].mean()) or 1.0
-        features = _features(prices[firsts], averages, scales, columns[LOAD][firsts] / mean_load, seconds)
-        outlook, caps = under_caps(context, planner, scenario, planner.outlook(columns, firsts, scales), firsts)
-        options = planner.options(outlook)
-        stages, end = programme.stages(outlook, options), programme.end_values(_usual_worth(outlook, options))
-        slot_count = round(24 / programme.hours)
-        slots, weights = seconds % DAY * slot_count // DAY, np.zeros((slot_count, features.shape[1], end.size))
-        weights[:, 0] = end.ravel()
-        penalty = np.diag([1e-9] + [_RIDGE] * (features.shape[1] - 1))
-        switch_costs = programme.switch_costs(price_scale(prices), _BREACH_HOURS) / price_scale(prices)
-        learned = {
+        price, mean_load = price_scale(scenario.columns[PRICE]), float(scenario.columns[LOAD].mean()) or 1.0
+        planner = self._training_planner(context, scenario, price)
+        regression = _Regression(context, planner, scenario, mean_load)
+        learned: dict[str, Any] = {
             "machines": list(planner.table.bench.machines),
             "modes": planner.table.modes.counts.tolist(),
             "stores": [storage.name for storage in planner.table.storages],
             "mean_load": mean_load,
-            "usual_price": price_scale(prices),
-            "caps": caps,
+            "usual_price": price,
+            "caps": regression.caps,
         }
-
-        sample = scenario[-round(_CURVE_DAYS * DAY / plant.step) :]
-        reference = _cost(context, sample, Baseline())
+        sample = scenario[-round(_CURVE_DAYS * DAY / scenario.step) :]
+        reference, slots = _cost(context, sample, Baseline()), len(regression.weights)
         for sweep in range(self.settings.sweeps):
-            for slot in reversed(range(slot_count)):
-                context.progress("Training value", (sweep + 1 - (slot + 1) / slot_count) / self.settings.sweeps)
-                now = np.flatnonzero(slots[:-1] == slot)
-                if not len(now):
-                    continue
-                then, following = now + 1, stages.rows(now + 1)
-                expected = np.einsum("nf,nfv->nv", features[then], weights[slots[then]]).reshape(-1, *programme.shape)
-                cost = following.cost / scales[then, None, None]
-                values = programme.back_up(expected, cost, following.stored, programme.hours, switch_costs)
-                values += (following.reserves / scales[then, None, None])[:, :, None, None]
-                values -= values.min(axis=(2, 3, 4), keepdims=True)  # only differences decide
-                values = values.reshape(len(now), -1) * np.clip(scales[then] / scales[now], 0, 3)[:, None]
-                known = features[now]
-                weights[slot] = np.linalg.solve(known.T @ known + penalty, known.T @ values)
-            self.learned = learned | {"weights": np.round(weights, 3).reshape(*weights.shape[:2], *programme.shape)}
+            for slot in reversed(range(slots)):
+                context.progress("Training value", (sweep + 1 - (slot + 1) / slots) / self.settings.sweeps)
+                regression.fit(slot)
+            self.learned = learned | {"weights": np.round(regression.weights, 3)}
             if reference > 0:
                 self.learning_curve.append(_cost(context, sample, self) / reference)
-        return learned | {"weights": self.learned["weights"].tolist()}  # type: ignore[index]
+        return learned | {"weights": np.round(regression.weights, 3).tolist()}
+
+    def _training_planner(self, context: Context, scenario: Scenario, price: float) -> Planner:
+        """Where minimum times would make the policy too large, only its commands keep them."""
+        settings = self.settings
+        planner = Planner(context, settings, self.events, scenario.columns, price, settings.levels)
+        if 24 / planner.programme.hours * _FEATURES * math.prod(planner.programme.shape) <= _MOST_WEIGHTS:
+            return planner
+        start_costs = {"start_cost": (settings.by_machine or {}).get("start_cost", {})}
+        settings = attrs.evolve(settings, min_on=0, min_off=0, by_machine=start_costs)
+        return Planner(context, settings, self.events, scenario.columns, price, settings.levels)
 
     def prepare(self, context: Context, learned: Mapping[str, Any]) -> None:
         learned, step = _upgraded(context, learned) if "table" in learned else learned, context.plant.step
         self.settings.bands_for(context.plant)
         self._machines, self._stores = (list(map(str, learned[key])) for key in ("machines", "stores"))
         self._modes = finite_array(learned["modes"], (-1, len(self._machines)))
-        self._all_weights = finite_array(
-            learned["weights"], (-1, 8, max(len(self._stores), 1), -1, len(self._modes), -1)
-        )
+        shape = -1, _FEATURES, max(len(self._stores), 1), -1, len(self._modes), -1
+        self._all_weights = finite_array(learned["weights"], shape)
         if self._all_weights.shape[-1] < 2 or not self._all_weights.size:
             raise ValueError("too few weights")
         self._mean_load = float(finite_array(learned["mean_load"], ()))
@@ -149,14 +169,8 @@ class ValueLearner(Policy):
     def _begin(self, observation: Observation) -> Planner:
         """Fits the weights to this run, whose machines, stores or minimum times may not be those of the training."""
         weights = self._all_weights
-        planner = Planner(
-            self._context,
-            self.settings,
-            self.events,
-            observation.columns,
-            self._price or price_scale(np.array([observation.price])),
-            weights.shape[-1],
-        )
+        price = self._price or price_scale(np.array([observation.price]))
+        planner = Planner(self._context, self.settings, self.events, observation.columns, price, weights.shape[-1])
         table, (_, locks, _, levels) = planner.table, planner.programme.shape
         shared = [name for name in table.bench.machines if name in self._machines]
         own = self._modes[:, [self._machines.index(name) for name in shared]]
@@ -172,11 +186,10 @@ class ValueLearner(Policy):
 def _cost(context: Context, sample: Scenario, controller: Controller) -> float:
     """Its settled cost on some training data; 0 where the plant has no rules to compare with."""
     try:
-        return run_loop(context.plant, sample, controller, Context(context.plant, context.tariff)).summary[
-            "settled_cost"
-        ]
+        run = run_loop(context.plant, sample, controller, Context(context.plant, context.tariff))
     except UnsuitablePlantError:
         return 0.0
+    return run.summary["settled_cost"]
 
 
 def _usual_worth(outlook: Outlook, options: Options) -> float:

@@ -34,7 +34,8 @@ class Verdict(NamedTuple):
 
     cost: np.ndarray  # money for the period
     fault: np.ndarray  # in steps at full power
-    gap: np.ndarray  # likewise, roughly what mending the fault would cost
+    gap: np.ndarray  # likewise, roughly what mending the fault would cost, once the water has caught up
+    lags: np.ndarray  # whether the real step lacks flow, loses load or leaves the supply warm
     gains: np.ndarray  # (..., store): in level over the period
     rest: Rest
 
@@ -75,14 +76,15 @@ class Check:
             + _ranked(OFF_TARGET, rest.outside, 1)
             + _ranked(LAPSING, lapsing, 100)
             + 3 * np.maximum(step.warmth - _WARM, 0)
-            + self._site_faults(outlook, step, highest)
+            + (on_site := self._site_faults(outlook, step, highest))
         )
-        gap = failing + lapsing + 0.1 * rest.outside + 5 * np.maximum(unmet, 0)
-        gap += 0.02 * (step.violation + step.inadmissible + step.later_violation)
+        gap = failing + lapsing + 0.1 * rest.outside + 1e-3 * on_site
+        gap += 0.02 * (step.violation + step.later_violation)
+        lags = (step.inadmissible > 0) | (unmet > 1e-9) | (step.warmth > _WARM)
         rates = rest.rates[..., self._places]
         cost = outlook.energy_cost(rest.power, rest.other_cost, rates @ self._worth) + outlook.above(DEMAND, highest)
         cost += (outlook.price * outlook.hours)[:, None] * bench.preference(commands, rest)
-        return Verdict(cost, fault, gap, rates * (outlook.hours[:, None, None] / self._span), rest)
+        return Verdict(cost, fault, gap, lags, rates * (outlook.hours[:, None, None] / self._span), rest)
 
     def _site_faults(self, outlook: Outlook, step: Stepped, power: np.ndarray) -> np.ndarray | float:
         """For a cap on power that is passed, and for reserves that are missed."""

@@ -17,7 +17,9 @@ _RIVALS, _RESCUERS, _OPTIONS = 3, 4, 4  # the most modes in a usual search and a
 # In steps at full power:
 _NEAR = 0.02  # how much worse than the best a rival may look in the table
 _GAIN = 5e-4  # what is worth another bout of searching
+_DETOUR = 8e-4  # a saving that is worth a dearer step on the way to it
 _STEADINESS = 1e-4  # what moving an input over its whole range costs
+_PATIENCE = 3  # steps of that saving that the whole way earns
 
 
 @attrs.define(eq=False)
@@ -68,6 +70,7 @@ class Choice:
         starts = switching.costs(switching.running, modes, present.usual_price.item())
         self._switch_costs = starts + BREACHING * self._unit * ~switching.allowed(modes)
         self._scores = self._table_scores()  # (mode, option)
+        self._pull: tuple[np.ndarray, float] | None = None  # a command, and the price of distance from it
         self.has_searched = self.has_gained = False
 
     def rivals(self) -> np.ndarray:
@@ -91,15 +94,15 @@ class Choice:
     ) -> Chosen:
         """The best command of some modes. If it `may_rest`, a sound guess for the running mode needs no search."""
         guesses = self._inputs.fixed(self._places, self._modes[modes]).within(self._guesses(modes, known))
-        merits, verdict = self._judge(modes, guesses, self._memory.settled)  # by mode and guess
+        verdict = self._judge(modes, guesses, self._memory.settled)[1]  # by mode and guess
         guessed = self._best_judged()
-        # A guess that only just fails is often a better start than one that is safe by far.
-        hopes = np.nan_to_num(merits + self._unit * (verdict.gap - verdict.fault), nan=np.inf)
-        is_bold = hopes.min(axis=1) < guessed.merit - _GAIN * self._unit
         is_running = np.array_equal(guessed.command[self._places], self._memory.command[self._places])
-        if may_rest and is_running and guessed.fault < LAPSING and not is_bold.any():
+        if may_rest and is_running and guessed.fault < LAPSING and not self._hopes()[1].any():
             return guessed
 
+        # Guesses far from the last command have not yet settled.
+        merits, verdict = self._judge(modes, guesses, np.nan_to_num(verdict.rest.state))
+        guessed, (hopes, is_bold) = self._best_judged(), self._hopes()
         rows = np.arange(len(modes))
         starts = np.append(rows, rows[is_bold]), np.append(merits.argmin(axis=1), hopes.argmin(axis=1)[is_bold])
         first = Found(guesses[starts], merits[starts], verdict.rest.at(*starts))
@@ -107,7 +110,25 @@ class Choice:
         chosen = self._best_judged()  # each round of a search tries its best points again
         self.has_searched = True
         self.has_gained |= chosen.merit < guessed.merit - _GAIN * self._unit
+
+        row = (self._modes[modes] == chosen.command[self._places]).all(axis=1).argmax()
+        aim = row, hopes[row].argmin()
+        if verdict.lags[aim] and chosen.fault < LAPSING and chosen.merit - hopes[aim] > _DETOUR * self._unit:
+            return self._toward(modes[row], chosen, guesses[aim], chosen.merit - hopes[aim])
         return chosen
+
+    def _toward(self, mode: int, chosen: Chosen, aim: np.ndarray, saving: float) -> Chosen:
+        """A command on the way to `aim`, which would be cheaper but cannot be reached in one step.
+
+        A colder supply needs less flow, for one, but only once it has arrived. So progress earns part of the saving.
+        """
+        modes, points = np.array([mode, mode]), np.array([chosen.command, aim])
+        price = _PATIENCE * saving / max(np.abs(chosen.command - aim) @ self._per_range, 1e-9)
+        self._pull = aim, price
+        merits, verdict = self._judge(modes, points[:, None], chosen.settled)
+        self._searched(modes, Found(points, merits[:, 0], verdict.rest.at(np.arange(2), 0)), (2, 4))
+        moved, self._pull = self._best_judged(), None
+        return moved._replace(merit=chosen.merit) if moved.fault < LAPSING else chosen
 
     def _table_scores(self) -> np.ndarray:
         """Cost plus value by the table. Stores that can do only part of an option earn that part of its gain."""
@@ -187,11 +208,22 @@ class Choice:
         after = self._programme.worth(curves, self._levels + verdict.gains) if verdict.gains.size else curves[:, 0, :1]
         moved = _STEADINESS * np.abs(commands - self._memory.command) @ self._per_range
         merits = verdict.cost + after + self._switch_costs[modes, None] + self._unit * (verdict.fault + moved)
+        if self._pull:
+            merits += self._pull[1] * np.abs(commands - self._pull[0]) @ self._per_range
         self._judged = commands, np.where(np.isfinite(merits), merits, np.inf), verdict
         return self._judged[1:]
 
     def _best_judged(self) -> Chosen:
         return _best(*self._judged)
+
+    def _hopes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The merits last judged, had their faults been mended; and the cells in which one would then be the best.
+
+        A guess that only just fails is often a better start than one that is safe by far.
+        """
+        _, merits, verdict = self._judged
+        hopes = np.nan_to_num(merits + self._unit * (verdict.gap - verdict.fault), nan=np.inf)
+        return hopes, hopes.min(axis=1) < merits.min() - _GAIN * self._unit
 
     def _key(self, mode: int) -> tuple[float, ...]:
         return tuple(self._modes[mode].tolist())
