@@ -82,7 +82,8 @@ class Layout:
         source = Source(self.source.name, originals=self.source.originals)
         if faults:
             raise PlantError(source, faults)
-        return attrs.evolve(self, components=components, settings=changed_settings, source=source, **tables)
+        changed: dict[str, Any] = {"components": components, "settings": changed_settings, "source": source}
+        return attrs.evolve(self, **changed, **tables)
 
     def to_dict(self) -> dict[str, Any]:
         """The plant as plain data, in the form of a plant file."""
