@@ -25,6 +25,7 @@ import dcep
 from dcep.gym import AgentController
 
 COPIES = 64
+CLIP = 10.0  # spreads from the mean, beyond which an observation is cut
 
 
 class TrainedPPO(AgentController):
@@ -33,9 +34,12 @@ class TrainedPPO(AgentController):
     def __init__(self, path="ppo/agent.zip"):
         self.model = PPO.load(path, device="cpu")
         super().__init__(actions=getattr(self.model, "plant_actions", "inputs"))
+        self.centre, self.spread = np.array(getattr(self.model, "observation_scaling", (0.0, 1.0)))
 
     def act(self, observation):
-        return self.model.predict(observation, deterministic=True)[0]
+        return self.model.predict(np.clip((observation - self.centre) / self.spread, -CLIP, CLIP), deterministic=True)[
+            0
+        ]
 
 
 class Batched(VecEnv):
@@ -44,9 +48,15 @@ class Batched(VecEnv):
     def __init__(self, **arguments):
         self.envs = gymnasium.make_vec("dcep/Plant-v0", COPIES, autoreset_mode="SameStep", **arguments)
         super().__init__(COPIES, self.envs.single_observation_space, self.envs.single_action_space)
+        # Most of a step's cost follows from the load and the price. No action changes that part, and it would drown
+        # the rest, so it is taken out of the reward.
+        plant, scenario = self.envs.unwrapped.plant, self.envs.unwrapped.scenario
+        load, price = scenario.columns["load_kW"], scenario.columns["price_per_kWh"]
+        self.usual_cost = dcep.simulate(plant, scenario)["power"].sum() / load.sum() * load * price * plant.step / 3600
 
     def reset(self):
-        observations, _ = self.envs.reset(seed=self._seeds)
+        observations, info = self.envs.reset(seed=self._seeds)
+        self.rows = info["row"]
         self._reset_seeds()
         return observations
 
@@ -55,6 +65,7 @@ class Batched(VecEnv):
 
     def step_wait(self):
         observations, rewards, _, truncated, info = self.envs.step(self.actions)
+        rewards, self.rows = rewards + self.usual_cost[self.rows], info["row"]
         infos = [{} for _ in range(COPIES)]
         for copy in np.flatnonzero(truncated):
             infos[copy] = {"terminal_observation": info["final_obs"][copy], "TimeLimit.truncated": True}
@@ -90,8 +101,7 @@ def main():
         parser.error("give both --train and --scenario, or neither")
 
     torch.set_num_threads(1)
-    # Only rewards are normalised. Statistics of the observations would have to travel with the agent.
-    envs = VecNormalize(Batched(plant=options.plant, scenario=options.train, actions=options.actions), norm_obs=False)
+    envs = VecNormalize(Batched(plant=options.plant, scenario=options.train, actions=options.actions), clip_obs=CLIP)
     model = PPO(
         "MlpPolicy",
         envs,
@@ -104,9 +114,10 @@ def main():
         seed=options.seed,
         device="cpu",
     )
-    model.plant_actions = options.actions  # saved with it
     options.out.mkdir(parents=True, exist_ok=True)
     model.learn(options.steps)
+    model.plant_actions = options.actions  # these two are saved with it
+    model.observation_scaling = [envs.obs_rms.mean.tolist(), np.sqrt(envs.obs_rms.var + envs.epsilon).tolist()]
     model.save(options.out / "agent.zip")
 
     results = dcep.compare(options.plant, options.scenario, ["baseline", TrainedPPO(options.out / "agent.zip")])
