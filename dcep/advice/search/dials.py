@@ -44,6 +44,7 @@ class Dials:
     firsts: np.ndarray  # by slot: its first step
     slot_of: np.ndarray  # by step
     highest: np.ndarray  # (slot, dial): the top notch, which an outage lowers
+    events: np.ndarray  # the slots at which an outage or a cap begins or ends
 
     @classmethod
     def of(cls, plant: Plant, day: Scenario, bands: Bands, units: Units) -> "Dials":
@@ -62,7 +63,7 @@ class Dials:
                     f"fewer at {day.clock[firsts[counts.argmin()]]}. Drop the limit or the outage."
                 )
         slot_of = np.searchsorted(firsts, np.arange(len(day)), "right") - 1
-        return cls(dials, places, firsts, slot_of, np.array(fitting).T - 1)
+        return cls(dials, places, firsts, slot_of, np.array(fitting).T - 1, np.flatnonzero(_events(day)[firsts]))
 
     def commands(self, plans: np.ndarray) -> np.ndarray:
         """The plant's inputs, for notches by dial along the last axis."""
@@ -93,10 +94,15 @@ def _slots(day: Scenario) -> np.ndarray:
     steps = np.arange(len(day))
     is_first = (np.diff(day.clock.astype(np.int64) // _MARK, prepend=0) != 0) & (steps * day.step >= _MARK)
     is_first &= (len(day) - steps) * day.step >= _MARK
+    return np.flatnonzero(is_first | _events(day) | (steps == 0))
+
+
+def _events(day: Scenario) -> np.ndarray:
+    is_event = np.zeros(len(day), bool)
     for name, values in day.columns.items():
         if name == MAX_POWER or name.endswith(AVAILABLE):
-            is_first[1:] |= values[1:] != values[:-1]
-    return np.flatnonzero(is_first | (steps == 0))
+            is_event[1:] |= values[1:] != values[:-1]
+    return is_event
 
 
 def _range(plant: Plant, name: str, bands: Bands) -> tuple[float, float]:

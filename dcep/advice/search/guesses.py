@@ -22,8 +22,7 @@ def steadied(
         ]
     )
     edges = np.append(dials.firsts, len(commands))
-    forced = np.flatnonzero((dials.highest[1:] != dials.highest[:-1]).any(axis=1)) + 1
-    slots = _cuts(signs, edges, moves, forced)
+    slots = _cuts(signs, edges, moves, dials.events)
     stretch = np.searchsorted(slots, np.arange(len(dials.firsts)), "right") - 1
     means = np.add.reduceat(commands, edges[slots]) / np.diff(edges[slots], append=len(commands))[:, None]
     is_count = np.zeros(commands.shape[1], bool)

@@ -74,7 +74,8 @@ class _Search:
         return (self._rig.unmet(trial) + trial.inadmissible + trial.violation).any(axis=(0, 1))
 
     def is_faulty(self) -> bool:
-        return bool(self.failing().any() or self._judge.breaches(self.plan[None]).any())
+        is_missing = any(miss.any() for miss in self._judge.misses(self.trial).values())
+        return bool(is_missing or self.failing().any() or self._judge.breaches(self.plan[None]).any())
 
     def follow(self, guide: np.ndarray) -> None:
         """Sets each stretch to do what the states in `guide` did, whatever becomes of the whole day."""

@@ -52,6 +52,7 @@ class Merit:
     heat_gained: float  # kWh, by the end of the day under the site's rules
     present: np.ndarray  # by dial: its notch, or -1 if that is not known
     power: np.ndarray  # by step: the kW of some reasonable way to run the day, which sets the scales
+    least_demand: float  # what such ways add to the demand charges, at best
     carbon_price: float
     moves: int
 
@@ -76,7 +77,9 @@ class Merit:
         size, is_forecast = max(self.rig.day.columns[LOAD].mean(), 1.0), np.array(trials.loads) == 1
         faults = _ranked(_INADMISSIBLE, np.log1p(trials.inadmissible) / 5)
         faults += _ranked(_FAILING, 3 * self.rig.unmet(trials) / size + np.log1p(trials.violation) / 5)
-        faults += _ranked(_MISSING, sum(self.misses(trials).values(), np.zeros_like(faults)))
+        # A trial without the forecast load stands in for it, and must not find a cap cheap to give up.
+        missing = _MISSING if is_forecast.any() else _MISSING / _OFF_FORECAST
+        faults += _ranked(missing, sum(self.misses(trials).values(), np.zeros_like(faults)))
         faults += _ranked(_BRIMMING, self._brimming(trials))
         warm = np.maximum(trials.warmth - np.where(is_forecast, _WARM, _WARM_OFF_FORECAST), 0)
         faults = faults * np.where(is_forecast, 1, _OFF_FORECAST) + _WARMTH * np.minimum(warm, 20)
@@ -144,7 +147,7 @@ class Merit:
 
     @functools.cached_property
     def _bill(self) -> float:
-        return self.day_cost + self.demand.added(metered(self.power, self.rig.day.columns))
+        return self.day_cost + self.least_demand
 
     @functools.cached_property
     def day_cost(self) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dcep.advice.costs import Demand
+from dcep.advice.costs import Demand, costs_of
 from dcep.advice.evidence.forecast import Ahead
 from dcep.advice.evidence.present import Present
 from dcep.advice.limits import AdviceSettings
@@ -24,6 +24,7 @@ from dcep_control.running.run import Run
 from dcep_control.running.scoring import counted_machines
 from dcep_control.running.switching import Switching
 from dcep_control.site.columns import LOAD
+from dcep_control.site.meter import metered
 
 _SLACK = 0.03  # of a store, at the end of the day
 
@@ -64,6 +65,7 @@ class Problem:
         # No cost counts what a store without cold has lost, so it must end as the rules leave it.
         is_priced = np.array([store.cold is not None for store in plant.stores.values()], bool)
         ends = np.where(is_priced, levels.min(axis=0) - _SLACK, levels[-1] - _SLACK / 3)
+        powers = [unsteady[POWER] / (1 + self.margin), *(run[POWER] for run in runs[1:])]
         merit = Merit(
             rig=rig,
             demand=self.demand,
@@ -73,7 +75,8 @@ class Problem:
             end_levels=np.minimum(ends, like.merit.end_levels if like else 1),
             heat_gained=rig.heat_gained(runs[-1].states[-1]),
             present=self._notches(dials),
-            power=unsteady[POWER][:steps],
+            power=powers[0],
+            least_demand=min(self.demand.added(metered(power, day.columns)) for power in powers),
             carbon_price=settings.carbon_price,
             moves=settings.moves,
         )
@@ -81,12 +84,19 @@ class Problem:
         guesses += [dials.within(dials.nearest(like.run.inputs[dials.firsts]))] if like else []
         progress = functools.partial(self.context.progress, task)
         notches = best_plan(merit, guesses, unsteady.states[: steps + 1], self.margin, progress)
-        return self._replayed(notches, merit)
+        plan = self._replayed(notches, merit)
+        if self.rules and not like and self._total(plan.run) > self._total(self.rules):  # so follow their lead instead
+            notches = best_plan(merit, guesses[2:], self.rules.states, self.margin, progress)
+            return self.better_of(plan, self._replayed(notches, merit))
+        return plan
 
-    def better_of(self, plan: Plan, freer: Plan) -> Plan:
-        """A search is not exact: a plan made without some limits may keep them anyway, and be the better one."""
+    def _total(self, run: Run) -> float:
+        return costs_of(run, self.demand)["total"]
+
+    def better_of(self, plan: Plan, other: Plan) -> Plan:
+        """By the first one's limits. A search is not exact: a plan made without them may keep them, and be better."""
         dials = plan.merit.rig.dials
-        plans = np.array([plan.notches, dials.within(dials.nearest(freer.run.inputs[dials.firsts]))])
+        plans = np.array([plan.notches, dials.within(dials.nearest(other.run.inputs[dials.firsts]))])
         with np.errstate(all="ignore"):
             merits = plan.merit(plans, plan.merit.rig.run(plans, (1.0, 1 + self.margin, 1 - self.margin)))
         return self._replayed(plans[1], plan.merit) if merits[1] < merits[0] else plan

@@ -86,7 +86,8 @@ def test_limits_hold_and_their_cost_is_shown(advice, plant, ran, tomorrow):
 
 
 def test_a_load_that_cannot_be_met_is_never_confident(plant, ran, tomorrow):
-    short = dcep.advise(plant, ran, forecast=tomorrow.with_columns(**{"chillers.available": 1}), now=NOW)
+    outage = tomorrow.with_columns(**{"chillers.available": 1})
+    short = dcep.advise(plant, ran, forecast=outage, settings={"margin": 0, "moves": 2}, now=NOW)
     assert short.run["chillers.running"].max() == 1 and not short.run.repairs and not short.summary["confident"]
     assert re.search("meets the load|above its setpoint", short.warnings[0])
 
@@ -109,7 +110,7 @@ def test_a_machine_that_has_just_started_runs_its_time(plant, ran, tomorrow):
     columns = dict(ran.columns)
     columns["chillers.running"] = np.append(ran["chillers.running"][:-3], [6, 6, 6])
     history = dcep.Scenario(ran.scenario.clock, 600, columns)
-    made = dcep.advise(plant, history, forecast=tomorrow, settings={"min_on": "2 h"}, now=NOW)
+    made = dcep.advise(plant, history, forecast=tomorrow, settings={"min_on": "2 h", "margin": 0}, now=NOW)
     assert made.machines == {"chillers": {"running": 6, "hours": 0.5, "change_seen": True}}
     assert made.run["chillers.running"][:9].min() == 6 > made.run["chillers.running"][12]
 
@@ -118,7 +119,7 @@ def test_the_months_peak_is_taken_from_the_history(advice, plant, ran, tomorrow)
     rates = Rates(((Tier(15.0),),), (0,) * 576)
     tariff, peak = Tariff("demand", flat_demand=rates, market_energy=True), 0.93 * advice.run["power"].max()
     history = dcep.Scenario(ran.scenario.clock, 600, ran.columns | {"power": np.minimum(ran["power"], peak)})
-    made = dcep.advise(plant, history, forecast=tomorrow, tariff=tariff, now=NOW)
+    made = dcep.advise(plant, history, forecast=tomorrow, tariff=tariff, settings={"margin": 0}, now=NOW)
     assert made.peak_so_far_kW == pytest.approx(peak) and made.run["power"].max() <= peak
     assert made.costs["advice"]["demand"] == 0
     assert made.costs["rules"]["demand"] == pytest.approx(15 * (made.rules["power"].max() - peak))
