@@ -14,7 +14,7 @@ from scipy import optimize, sparse
 import dcep
 from dcep_control.planning.commands.check import Check
 from dcep_control.planning.points.table import table_of
-from dcep_control.running.scoring import usual_price
+from dcep_control.running.scoring.summary import usual_price
 from dcep_control.running.switching import price_scale
 
 

@@ -21,7 +21,7 @@ from common import LAYOUTS, QUICK, capacity, print_table
 
 import dcep
 from dcep_control.rules.roles import UnsuitablePlantError
-from dcep_control.running.scoring import counted_machines
+from dcep_control.running.scoring.summary import counted_machines
 from dcep_control.running.switching import Switching, SwitchingSettings, price_scale
 
 SHARED = Path(os.environ.get("DCEP_SHARED", Path(__file__).resolve().parents[2] / "shared"))

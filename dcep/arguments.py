@@ -8,7 +8,7 @@ from dcep_components.chillers.chiller import installed_capacity
 from dcep_components.distribution.coil import Coil
 from dcep_control.site.scenario import Scenario
 from dcep_control.site.synthetic import synthetic_scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 PlantLike = Plant | str | Path
 ScenarioLike = Scenario | str | Path

@@ -9,9 +9,9 @@ from dcep.savings.parts import OCCASIONAL, PARTS, Account
 from dcep.savings.ranges import perturbed_warnings, saving_range
 from dcep.score_table import meets_load
 from dcep_components.base.errors import InputError
-from dcep_control.running.coverage import outside_scores, outside_warnings
 from dcep_control.running.run import Run
-from dcep_control.running.scoring import saving, with_savings, yardstick
+from dcep_control.running.scoring.coverage import outside_scores, outside_warnings
+from dcep_control.running.scoring.summary import saving, with_savings, yardstick
 
 
 class Comparison(Mapping[str, Run]):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dcep_control.running.controller import Controller, Forecast
-from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario
+from dcep_control.site.columns import LOAD, PRICE, WET_BULB
+from dcep_control.site.scenario import Scenario
 
 _HOUR = 3600
 _USUAL_STEPS = 1800, _HOUR, 2 * _HOUR

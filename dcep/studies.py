@@ -24,7 +24,7 @@ from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
 from dcep_control.site.clock import DAY
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 if TYPE_CHECKING:
     from dcep.calibration import PlantLog

@@ -26,8 +26,8 @@ from dcep_control.registry import NAMES, RULE_BASED, make_controller
 from dcep_control.rules.sequences.settings import Sequence
 from dcep_control.rules.settings import Constants
 from dcep_control.running.policy import Policy
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_bill import Bill, MonthlyBill
+from dcep_control.site.tariffs.bill import Bill, MonthlyBill
+from dcep_control.site.tariffs.tariff import Tariff
 
 PINNED = Path(__file__).parent / "fixtures" / "public_api.txt"
 parts = dcep.components

@@ -10,15 +10,15 @@ from dcep_assembly.equations.ledger import STORED
 from dcep_assembly.equations.step import COOLING, OTHER_COST, POWER
 from dcep_control.planning.foresight import Past
 from dcep_control.running.run import Run
-from dcep_control.running.scoring import stock_cost, usual_price
+from dcep_control.running.scoring.summary import stock_cost, usual_price
 from dcep_control.site.columns import LOAD, PRICE
 from dcep_control.site.meter import metered, power_cost
-from dcep_control.site.peaks import Peaks
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_bill import ENERGY
-from dcep_control.site.tariff_calendar import Spans
-from dcep_control.site.tariff_demand import DemandCharge
+from dcep_control.site.tariffs.bill import ENERGY
+from dcep_control.site.tariffs.calendar import Spans
+from dcep_control.site.tariffs.demand import DemandCharge
+from dcep_control.site.tariffs.peaks import Peaks
+from dcep_control.site.tariffs.tariff import Tariff
 
 
 @attrs.frozen(eq=False)

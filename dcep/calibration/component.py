@@ -7,16 +7,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dcep.calibration.chillers import chiller_power
-from dcep.calibration.coils import coil_flow
+from dcep.calibration.equipment.chillers import chiller_power
+from dcep.calibration.equipment.coils import coil_flow
+from dcep.calibration.equipment.pumps import centrifugal_power, pump_power
+from dcep.calibration.equipment.towers import tower_heat, tower_power
 from dcep.calibration.estimation import estimate, scatter
 from dcep.calibration.fit import Fit
 from dcep.calibration.logs.conversion import Missing
 from dcep.calibration.logs.log import Log
 from dcep.calibration.problem import Problem, altered, evaluator
-from dcep.calibration.pumps import centrifugal_power, pump_power
 from dcep.calibration.screening import FEWEST_ROWS, usable_rows
-from dcep.calibration.towers import tower_heat, tower_power
 from dcep.readers.tables import vocabulary
 from dcep_assembly.plant import Plant
 from dcep_components.base.component import Component

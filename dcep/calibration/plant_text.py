@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from dcep.calibration.towers import fan_power
+from dcep.calibration.equipment.towers import fan_power
 from dcep_assembly.description.component_table import KEYS
 from dcep_assembly.description.layout import Layout
 from dcep_assembly.description.plant_file import MAX_BYTES

@@ -14,7 +14,7 @@ def check(
     diagram: Annotated[Path | None, typer.Option(metavar="FILE.svg", help="Write the plant's schematic.")] = None,
 ) -> None:
     """List a plant's inputs, states and circuits and how its step is solved, or every fault in it."""
-    from dcep.checking import checked_plant, describe
+    from dcep.checking.description import checked_plant, describe
     from dcep_components.base.files import write_text
 
     assembled, notes = checked_plant(plant)

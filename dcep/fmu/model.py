@@ -12,7 +12,7 @@ from dcep_assembly.evaluation.kernel import needs_solver
 from dcep_assembly.plant import Plant
 from dcep_components.base.declaration import Variable
 from dcep_components.base.errors import InputError
-from dcep_control.site.scenario import PRICE, WET_BULB
+from dcep_control.site.columns import PRICE, WET_BULB
 
 _SHARED = -1.0  # as a building's load: it takes its share of the total
 _UNITS = {"_kW": "kW", "_C": "degC"}

@@ -11,7 +11,7 @@ from dcep.savings.parts import paid_price
 from dcep_assembly.description.faults import listing
 from dcep_assembly.equations.ledger import DELAY, STORED, UNEXPLAINED
 from dcep_control.running.run import Run
-from dcep_control.site.tariff_bill import COINCIDENT_DEMAND, ENERGY, EXPORTS, FIXED, FLAT_DEMAND, TIMED_DEMAND, TOP_UP
+from dcep_control.site.tariffs.bill import COINCIDENT_DEMAND, ENERGY, EXPORTS, FIXED, FLAT_DEMAND, TIMED_DEMAND, TOP_UP
 
 Amounts = Mapping[str, Mapping[str, float]]  # by controller, then by row
 

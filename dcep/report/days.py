@@ -11,7 +11,8 @@ from dcep.report.quantities import DRAWN, MET, RUNNING, Drawn
 from dcep.report.timeline import pack, panels, suffix
 from dcep_control.running.run import Run
 from dcep_control.site.clock import DAY
-from dcep_control.site.scenario import LOAD, PRICE, Scenario
+from dcep_control.site.columns import LOAD, PRICE
+from dcep_control.site.scenario import Scenario
 
 _MAP, _GAP = 170, 85  # pixels
 _STORE_COLOURS = [[0, "#f3f7fb"], [0.5, "#6baed6"], [1, "#08306b"]]

@@ -11,7 +11,7 @@ from dcep.savings.parts import PARTS
 from dcep.savings.ranges import saving_range
 from dcep.score_table import meets_load
 from dcep_control.running.run import Run
-from dcep_control.running.scoring import saving
+from dcep_control.running.scoring.summary import saving
 from dcep_control.site.clock import DAY
 from dcep_control.site.resampling import duration_text
 

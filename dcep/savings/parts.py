@@ -17,7 +17,7 @@ from dcep_components.towers.tower import Tower
 from dcep_control.running.run import Run
 from dcep_control.site.columns import PRICE
 from dcep_control.site.meter import power_cost
-from dcep_control.site.tariff_bill import COINCIDENT_DEMAND, FLAT_DEMAND, TIMED_DEMAND
+from dcep_control.site.tariffs.bill import COINCIDENT_DEMAND, FLAT_DEMAND, TIMED_DEMAND
 
 PARTS = {
     "timing": "moving cooling in time",

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from dcep.score_table import meets_load
-from dcep_control.running.scoring import saving
+from dcep_control.running.scoring.summary import saving
 
 Summary = Mapping[str, Any]
 

@@ -18,7 +18,7 @@ from dcep_control.rules.completed import Completed
 from dcep_control.running.controller import Context, Controller, quietly
 from dcep_control.running.loop import run_loop
 from dcep_control.running.policy import Policy
-from dcep_control.running.scoring import settlement
+from dcep_control.running.scoring.summary import settlement
 from dcep_control.site.scenario import Scenario
 
 _KEPT = ("settled_cost", "unmet_fraction", "limit_violations", "repaired_commands")

@@ -15,7 +15,7 @@ from dcep.sweeps.payback import YEAR, Payback, Terms
 from dcep.workers.worker import Outcome
 from dcep_assembly.description.faults import listing
 from dcep_assembly.plant import Plant
-from dcep_control.running.scoring import with_savings
+from dcep_control.running.scoring.summary import with_savings
 from dcep_control.site.resampling import duration_text
 
 SCORES = (

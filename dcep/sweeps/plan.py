@@ -31,7 +31,7 @@ from dcep_control.running.policy import Policy
 from dcep_control.site.columns import AVAILABLE, MIN_LEVEL
 from dcep_control.site.resampling import duration_text
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 MAX_CASES = 200_000
 

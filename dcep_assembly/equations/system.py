@@ -18,9 +18,9 @@ from dcep_assembly.equations.hydraulics.circuits import Hydraulics, guard_starve
 from dcep_assembly.equations.loads import share_faults
 from dcep_assembly.equations.mixing import mixed_temperatures, stateless_loops
 from dcep_assembly.equations.network import Network, connect
-from dcep_assembly.equations.projection import needs_iterations, project
-from dcep_assembly.equations.projection_nlp import stage
-from dcep_assembly.equations.stand_ins import stand_in
+from dcep_assembly.equations.projection.formula import needs_iterations, project
+from dcep_assembly.equations.projection.nlp import stage
+from dcep_assembly.equations.projection.stand_ins import stand_in
 from dcep_assembly.equations.starvation import supplied_shares
 from dcep_components.base.declaration import Disturbance, Variable
 from dcep_components.base.errors import InputError, suggest

@@ -4,8 +4,8 @@ import numpy as np
 
 from dcep_control.site.columns import SITE
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_calendar import Spans
+from dcep_control.site.tariffs.calendar import Spans
+from dcep_control.site.tariffs.tariff import Tariff
 
 
 class DemandCosts:

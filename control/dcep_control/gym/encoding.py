@@ -15,7 +15,7 @@ from dcep_control.gym.further import LEVELS, Further, as_wanted
 from dcep_control.planning.outlook import Columns
 from dcep_control.planning.points.bench import USUAL_KW_PER_KW
 from dcep_control.rules.baseline import MovingAverage, window_rows
-from dcep_control.running.scoring import counted_machines
+from dcep_control.running.scoring.summary import counted_machines
 from dcep_control.site.clock import DAY
 
 _PRICE_HOURS = (4, 24)

@@ -18,9 +18,9 @@ from dcep_control.planning.outlook import Columns
 from dcep_control.running.conditions import has_outages, upper_bounds
 from dcep_control.running.loop import prepared
 from dcep_control.site.clock import DAY, week_seconds
-from dcep_control.site.columns import SITE
-from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.columns import LOAD, PRICE, SITE, WET_BULB
+from dcep_control.site.scenario import Scenario
+from dcep_control.site.tariffs.tariff import Tariff
 
 Copies = slice | np.ndarray  # which of them: all, or some by number
 Info = dict[str, np.ndarray]  # a row for each of those

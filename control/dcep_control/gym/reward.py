@@ -7,11 +7,11 @@ from dcep_assembly.equations.step import COOLING, LIMIT_TOLERANCE, OTHER_COST, P
 from dcep_assembly.plant import Plant
 from dcep_components.base.parameters import Parameters, parameter
 from dcep_control.planning.points.bench import USUAL_KW_PER_KW
-from dcep_control.running.scoring import counted_machines
+from dcep_control.running.scoring.summary import counted_machines
 from dcep_control.running.switching import Switching, SwitchingSettings
-from dcep_control.site.columns import EXPORT_PRICE, SITE
+from dcep_control.site.columns import EXPORT_PRICE, LOAD, PRICE, SITE
 from dcep_control.site.meter import power_cost
-from dcep_control.site.scenario import LOAD, PRICE, Scenario
+from dcep_control.site.scenario import Scenario
 
 
 @attrs.frozen

@@ -12,8 +12,8 @@ from dcep_control.planning.programme import cold_worth
 from dcep_control.running.controller import Context
 from dcep_control.running.switching import price_scale
 from dcep_control.site.columns import LOAD, PRICE, SITE
-from dcep_control.site.peaks import Peaks
 from dcep_control.site.scenario import Scenario
+from dcep_control.site.tariffs.peaks import Peaks
 
 _CAP_PRICE = 20  # kWh for a kWh above a cap: dear, but not so dear as to swamp a regression
 _CAP_LEVELS, _CAP_SECONDS, _CAP_MARGIN = 25, 3600, 0.03

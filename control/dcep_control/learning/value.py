@@ -25,8 +25,8 @@ from dcep_control.running.policy import Policy, finite_array
 from dcep_control.running.switching import price_scale
 from dcep_control.site.clock import DAY, week_seconds
 from dcep_control.site.columns import LOAD, PRICE
-from dcep_control.site.peaks import Peaks
 from dcep_control.site.scenario import Scenario
+from dcep_control.site.tariffs.peaks import Peaks
 
 _WINDOWS = (4 * 3600, DAY, 7 * DAY)  # of the price's averages
 _FEATURES, _RIDGE = 8, 0.3

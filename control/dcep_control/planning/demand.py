@@ -11,8 +11,8 @@ from dcep_control.planning.points.options import Options
 from dcep_control.planning.programme import Programme
 from dcep_control.running.controller import Observation
 from dcep_control.site.columns import COINCIDENT, SITE
-from dcep_control.site.peaks import Peaks
-from dcep_control.site.tariff_demand import DemandCharge
+from dcep_control.site.tariffs.demand import DemandCharge
+from dcep_control.site.tariffs.peaks import Peaks
 
 _CAPS_AT_ONCE, _PERIODS_AT_ONCE, _ROUNDS = 7, 144, 4
 _PERIODS_BEFORE, _PERIODS_AFTER = 144, 36

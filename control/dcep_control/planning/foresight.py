@@ -15,11 +15,11 @@ from dcep_control.planning.settings import PlannerSettings
 from dcep_control.running.controller import Context, Observation
 from dcep_control.running.loop import run_loop
 from dcep_control.running.policy import Optimiser
-from dcep_control.running.scoring import usual_price
+from dcep_control.running.scoring.summary import usual_price
 from dcep_control.running.switching import price_scale
 from dcep_control.site.columns import LOAD, PRICE, SITE
-from dcep_control.site.peaks import Peaks
 from dcep_control.site.scenario import Scenario
+from dcep_control.site.tariffs.peaks import Peaks
 
 _LEVELS, _CAP_LEVELS = 129, 33
 _MARGINS = 0.0, 0.03, 0.06  # shares added to the load in a plan under demand charges

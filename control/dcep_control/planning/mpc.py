@@ -16,12 +16,12 @@ from dcep_control.planning.settings import PlannerSettings
 from dcep_control.running.controller import Context, Observation
 from dcep_control.running.loop import prepared
 from dcep_control.running.policy import Optimiser
-from dcep_control.running.scoring import usual_price
+from dcep_control.running.scoring.summary import usual_price
 from dcep_control.running.switching import price_scale
 from dcep_control.site.columns import COINCIDENT, LOAD, PRICE, SITE
-from dcep_control.site.peaks import Peaks
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff_demand import DemandCharge
+from dcep_control.site.tariffs.demand import DemandCharge
+from dcep_control.site.tariffs.peaks import Peaks
 
 OWN_FORECAST = "used its own forecast, as the one given did not cover the time,"
 _LEVELS, _CAP_LEVELS = 49, 25

@@ -15,10 +15,11 @@ from dcep_control.rules.price_rule import stage
 from dcep_control.rules.rule_based import RuleBased
 from dcep_control.running.controller import Context, Observation
 from dcep_control.running.policy import Policy
-from dcep_control.running.scoring import stock_cost, usual_price
+from dcep_control.running.scoring.summary import stock_cost, usual_price
 from dcep_control.running.switching import BREACH, Switching, price_scale
 from dcep_control.site.clock import DAY
-from dcep_control.site.scenario import LOAD, PRICE, Scenario
+from dcep_control.site.columns import LOAD, PRICE
+from dcep_control.site.scenario import Scenario
 
 _POPULATION, _ELITE, _GENERATIONS = 24, 6, 10
 _STRETCHES, _STRETCH_DAYS = 8, 3.5  # of the training data, evenly spaced and run side by side

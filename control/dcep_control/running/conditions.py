@@ -22,7 +22,7 @@ from dcep_control.site.columns import (
     SITE,
 )
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 
 def upper_bounds(plant: Plant, columns: Mapping[str, Any]) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dcep_assembly.plant import Plant
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 Progress = Callable[[str, float], None]  # what is being done, and the share of it that is done
 

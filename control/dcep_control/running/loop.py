@@ -22,7 +22,7 @@ from dcep_control.running.run import Run
 from dcep_control.site.clock import week_seconds
 from dcep_control.site.columns import EXPORT_PRICE, LOAD, PRICE, WET_BULB
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 _CHUNK = 512  # rows converted at a time, so that memory grows only by the results
 

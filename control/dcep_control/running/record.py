@@ -14,7 +14,7 @@ from dcep_components.base.errors import suggest
 from dcep_control.running.controller import Context, Controller
 from dcep_control.running.misses import shortfalls
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from dcep_control.running.record import Record
-from dcep_control.running.scoring import summarise
+from dcep_control.running.scoring.summary import summarise
 
 
 @attrs.frozen(eq=False, repr=False)

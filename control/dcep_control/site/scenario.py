@@ -13,14 +13,13 @@ from dcep_components.base.csv_text import csv_pieces
 from dcep_components.base.errors import InputError
 from dcep_components.base.files import write_all
 from dcep_components.base.units import parse_quantity
-from dcep_control.site.columns import DRY_BULB, KINDS, LOAD, PRICE, REQUIRED, WET_BULB, is_known, kind_of
+from dcep_control.site.columns import KINDS, LOAD, REQUIRED, is_known, kind_of
 from dcep_control.site.resampling import duration_text, regrid_column
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SYNTHETIC = "synthetic"  # the extra column that keeps a saved scenario labelled
-PLAUSIBLE = {name: (KINDS[name].low, KINDS[name].high) for name in (LOAD, WET_BULB, DRY_BULB, PRICE)}
 MAX_ROWS = 50_000_000
 _SPELLINGS = {name.lower(): name for name in KINDS}
 

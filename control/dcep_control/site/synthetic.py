@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from dcep_components.base.errors import InputError
+from dcep_control.site.columns import LOAD, PRICE, WET_BULB
 from dcep_control.site.resampling import regrid
-from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario, check_step, step_seconds
+from dcep_control.site.scenario import Scenario, check_step, step_seconds
 
 _HOUR, _DAY = 3600, 86400
 _NIGHT_KW = 1445.0

@@ -25,7 +25,7 @@ from dcep_control.site.columns import AVAILABLE, COINCIDENT, KINDS, LOAD, MAX_PO
 from dcep_control.site.forecasting import Forecaster
 from dcep_control.site.resampling import duration_text
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 _REMEMBERED, _BEYOND = 42 * DAY, 10 * HOUR
 _POOR, _JUMP = 0.25, 0.35  # shares of the mean load

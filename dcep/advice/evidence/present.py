@@ -18,12 +18,12 @@ from dcep_control.running.controller import Context
 from dcep_control.running.loop import run_loop
 from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
-from dcep_control.running.scoring import counted_machines
+from dcep_control.running.scoring.summary import counted_machines
 from dcep_control.site.clock import DAY
 from dcep_control.site.columns import SITE
 from dcep_control.site.resampling import duration_text
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 _MODEL_ERROR = 0.15  # share of the last day's metered energy
 _ROUNDING = 0.05  # by which a reading of a level may pass 0 or 1

@@ -21,8 +21,8 @@ from dcep.advice.costs import Demand
 from dcep.advice.search.trials import Rig, Trials
 from dcep_assembly.equations.step import OTHER_COST, POWER
 from dcep_control.planning.points.bands import Bands
-from dcep_control.running.coverage import comparable
-from dcep_control.running.scoring import usual_price
+from dcep_control.running.scoring.coverage import comparable
+from dcep_control.running.scoring.summary import usual_price
 from dcep_control.running.switching import Switching, price_scale
 from dcep_control.site.columns import LOAD, MAX_POWER, MIN_LEVEL, PRICE
 from dcep_control.site.meter import metered, power_cost

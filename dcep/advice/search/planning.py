@@ -21,7 +21,7 @@ from dcep_control.planning.foresight import Foresight
 from dcep_control.running.controller import Context
 from dcep_control.running.loop import run_loop
 from dcep_control.running.run import Run
-from dcep_control.running.scoring import counted_machines
+from dcep_control.running.scoring.summary import counted_machines
 from dcep_control.running.switching import Switching
 from dcep_control.site.columns import LOAD
 from dcep_control.site.meter import metered

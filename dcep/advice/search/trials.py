@@ -18,7 +18,7 @@ from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
 from dcep_control.site.columns import LOAD
 from dcep_control.site.scenario import Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 _COMPILING_ROWS = 4096
 

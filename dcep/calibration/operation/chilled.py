@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcep.calibration.chillers import add_fans, balanced_flow, is_fan, logged_cooling, read_run
+from dcep.calibration.equipment.chillers import add_fans, balanced_flow, is_fan, logged_cooling, read_run
 from dcep.calibration.logs.conversion import Missing
 from dcep.calibration.logs.log import Log
 from dcep.calibration.logs.sensing import is_on

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcep.calibration.chillers import balanced_flow
+from dcep.calibration.equipment.chillers import balanced_flow
 from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.operation import counts
 from dcep.calibration.operation.chilled import chiller_of

@@ -18,8 +18,9 @@ from dcep_assembly.description.faults import listing, owner
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
 from dcep_components.storage.tank import Tank
+from dcep_control.site.columns import DRY_BULB, LOAD, PRICE, WET_BULB
 from dcep_control.site.resampling import duration_text
-from dcep_control.site.scenario import DRY_BULB, LOAD, PRICE, WET_BULB, Scenario
+from dcep_control.site.scenario import Scenario
 
 FLAT_PRICE = 0.1
 _MAX_GAP = 12 * 3600

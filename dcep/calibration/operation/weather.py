@@ -5,18 +5,18 @@ import contextlib
 import numpy as np
 import pandas as pd
 
+from dcep.calibration.equipment.towers import tower_heat
 from dcep.calibration.logs.conversion import Missing
 from dcep.calibration.logs.log import Log
 from dcep.calibration.operation.meters import TOWER, Meters
 from dcep.calibration.problem import evaluator
 from dcep.calibration.screening import repeats
-from dcep.calibration.towers import tower_heat
 from dcep.readers.sources.quantities import Reading
 from dcep.readers.sources.weather import read_weather
 from dcep.readers.times.timeline import Times
 from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
-from dcep_control.site.scenario import WET_BULB
+from dcep_control.site.columns import WET_BULB
 
 _STUCK_TIME = np.timedelta64(12, "h")  # a sensor that reads whole degrees can hold one through a humid night
 _SPIKE = 10.0  # K from the median of the day around it

@@ -18,10 +18,10 @@ from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
 from dcep_control.running.loop import check_fit
 from dcep_control.running.run import Run
-from dcep_control.site.columns import AVAILABLE, MIN_LEVEL
+from dcep_control.site.columns import AVAILABLE, LOAD, MIN_LEVEL
 from dcep_control.site.resampling import duration_text
-from dcep_control.site.scenario import LOAD, Scenario
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.scenario import Scenario
+from dcep_control.site.tariffs.tariff import Tariff
 
 NAME = "as-run"
 _OTHER_LOAD = 0.25  # the root mean square by hour, over the mean, by which a scenario's load may miss the log's

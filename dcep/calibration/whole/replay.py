@@ -13,7 +13,7 @@ from dcep_control.running.controller import Context
 from dcep_control.running.loop import run_loop
 from dcep_control.running.replay import Replay
 from dcep_control.running.run import Run
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 GUIDELINE_14 = (0.30, 0.10)  # the most CV(RMSE) and NMBE of a calibrated simulation, by hour
 

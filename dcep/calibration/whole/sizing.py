@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dcep.calibration.coils import valve_flow, with_return_limit
+from dcep.calibration.equipment.coils import valve_flow, with_return_limit
 from dcep.calibration.logs.log import Log
 from dcep.calibration.logs.sensing import is_on
 from dcep.calibration.operation.chilled import chilled_flow, chiller_of

@@ -26,9 +26,9 @@ from dcep_assembly.description.faults import listing, owner
 from dcep_assembly.description.layout import given_values
 from dcep_assembly.plant import Plant, assembled
 from dcep_components.base.errors import InputError
-from dcep_control.running.coverage import comparable
 from dcep_control.running.run import Run
-from dcep_control.site.scenario import DRY_BULB, LOAD, WET_BULB
+from dcep_control.running.scoring.coverage import comparable
+from dcep_control.site.columns import DRY_BULB, LOAD, WET_BULB
 
 _COVERED_CENTILES = (0.5, 99.5)
 _NOTABLE_UNMET = 0.02

@@ -10,8 +10,8 @@ from dcep.readers.tariffs import urdb_ratchet
 from dcep.readers.tariffs.urdb_rates import entries, number, read_rates, read_sell_rates
 from dcep_components.base.errors import InputError, nearest, suggest
 from dcep_components.base.files import read_text
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_calendar import DAY
+from dcep_control.site.tariffs.calendar import DAY
+from dcep_control.site.tariffs.tariff import Tariff
 
 _SIZE_LIMIT = 20_000_000
 # The bulk download's names for the API's fields, in lower case.

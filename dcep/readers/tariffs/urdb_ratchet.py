@@ -4,7 +4,7 @@ from typing import Any
 
 from dcep.readers.tariffs.urdb_rates import entries, number
 from dcep_components.base.errors import InputError
-from dcep_control.site.tariff_demand import Ratchet
+from dcep_control.site.tariffs.demand import Ratchet
 
 FIELDS = ("lookbackpercent", "lookbackrange", "lookbackmonths", "demandratchetpercentage")
 _A_YEAR = 11  # earlier months, which with the present one make a year

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from dcep_components.base.errors import InputError, suggest
-from dcep_control.site.tariff_calendar import SLOTS
-from dcep_control.site.tariff_rates import Limit, Rates, Tier
+from dcep_control.site.tariffs.calendar import SLOTS
+from dcep_control.site.tariffs.rates import Limit, Rates, Tier
 
 _NO_LIMIT = 1e37  # The format writes 1e38, sometimes rounded to single precision.
 _ENERGY_UNITS = ("kwh", "kwh daily", "kwh/kw", "kwh/kw daily")

@@ -5,7 +5,7 @@ import numpy as np
 
 from dcep.readers.times.series import Series
 from dcep.readers.times.zones import DAY, HOUR, UTC, WEEK, Zone
-from dcep_control.site.scenario import DRY_BULB
+from dcep_control.site.columns import DRY_BULB
 
 _YEAR = 365.2425 * DAY
 

@@ -8,7 +8,7 @@ import pytest
 
 import dcep
 from dcep import components as parts
-from dcep.checking import describe
+from dcep.checking.description import describe
 from dcep.testing import ConformanceError, check, rig
 from dcep_components.base.fluids import fluid_named
 

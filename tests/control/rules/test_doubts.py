@@ -8,7 +8,7 @@ import pytest
 
 import dcep
 import dcep.testing
-from dcep.checking import checked_plant
+from dcep.checking.description import checked_plant
 from dcep.components import CP
 from dcep.report.doubts import doubts
 from dcep.report.verdict import verdict

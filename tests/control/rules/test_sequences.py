@@ -7,8 +7,8 @@ import dcep
 from dcep_assembly.description.plant_file import bundled_plants
 from dcep_control.rules.sequences.settings import minutes_of
 from dcep_control.rules.sequences.timetable import Sizes, cheap_and_dear
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_rates import Rates, Tier
+from dcep_control.site.tariffs.rates import Rates, Tier
+from dcep_control.site.tariffs.tariff import Tariff
 
 SEQUENCES = ["schedule", "guideline36"]
 CAMPUS = dcep.load_plant("campus")

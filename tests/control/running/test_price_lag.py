@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 import dcep
 from dcep.cli import app
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 HOURS = dcep.synthetic_scenario(1)[:30]
 PRICES = HOURS.columns["price_per_kWh"]

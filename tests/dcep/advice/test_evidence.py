@@ -14,8 +14,8 @@ from dcep.advice.evidence.history import as_history
 from dcep.advice.evidence.present import present_of
 from dcep.advice.units import Units
 from dcep_assembly.description.plant_file import plant_path
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_rates import Rates, Tier
+from dcep_control.site.tariffs.rates import Rates, Tier
+from dcep_control.site.tariffs.tariff import Tariff
 
 NOW = "2024-07-10T06:00"
 DEMAND = Tariff("demand", flat_demand=Rates(((Tier(15.0),),), (0,) * 576), market_energy=True)

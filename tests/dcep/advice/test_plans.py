@@ -10,8 +10,8 @@ import pytest
 
 import dcep
 from dcep.cli import main
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_rates import Rates, Tier
+from dcep_control.site.tariffs.rates import Rates, Tier
+from dcep_control.site.tariffs.tariff import Tariff
 
 NOW = "2024-07-10T06:00"
 

@@ -17,8 +17,8 @@ from dcep.report.doubts import doubts, plant_caveats
 from dcep.report.page import colours, page, table
 from dcep.report.verdict import verdict
 from dcep_assembly.description.plant_file import bundled_plants
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_rates import Limit, Rates, Tier
+from dcep_control.site.tariffs.rates import Limit, Rates, Tier
+from dcep_control.site.tariffs.tariff import Tariff
 
 
 def scenario(rows=36, load=2500.0, **details):

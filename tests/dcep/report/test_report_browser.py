@@ -15,7 +15,7 @@ import dcep
 from dcep.report import render
 from dcep.report.pairs import first_pair
 from dcep.report.verdict import verdict
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 FLAGS = (

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import dcep
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_rates import Limit, Rates, Tier
+from dcep_control.site.tariffs.rates import Limit, Rates, Tier
+from dcep_control.site.tariffs.tariff import Tariff
 
 DAY = dcep.synthetic_scenario(1)
 PARTS = ["timing", "chillers", "pumps", "fans", "demand_charges", "settlement"]

@@ -13,7 +13,7 @@ import pytest
 
 import dcep
 from dcep_assembly.description.plant_file import plant_path
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 DAY = dcep.synthetic_scenario(1, 0, peak_kW=3300)[:36]
 # On the worker that is to be ended, it says that it has begun and then waits.

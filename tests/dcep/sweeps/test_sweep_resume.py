@@ -15,7 +15,7 @@ from dcep.sweeps.grid import variants
 from dcep.workers import user_code
 from dcep.workers.processes import run_job
 from dcep_control.rules.baseline import Baseline
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 PAPER = dcep.load_plant("paper")
 DAY = dcep.synthetic_scenario(1, 0, peak_kW=3300)

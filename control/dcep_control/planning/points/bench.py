@@ -9,7 +9,7 @@ from dcep_assembly.plant import Plant, without_solver
 from dcep_control.planning.points.bands import Bands, input_ranges
 from dcep_control.planning.points.resting import Rest, Resting
 from dcep_control.planning.points.search import Space
-from dcep_control.running.scoring import counted_machines
+from dcep_control.running.scoring.summary import counted_machines
 from dcep_control.site.columns import LOAD, WET_BULB
 
 USUAL_KW_PER_KW = 0.2  # electricity for cooling. It only sets scales: plans use the plant's own

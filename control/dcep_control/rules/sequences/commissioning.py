@@ -10,7 +10,8 @@ from dcep_assembly.evaluation.kernel import Kernel
 from dcep_control.rules.operation import Rules
 from dcep_control.rules.sequences.readings import GAINS
 from dcep_control.rules.sequences.staging import Stages
-from dcep_control.site.scenario import LOAD, WET_BULB, Scenario
+from dcep_control.site.columns import LOAD, WET_BULB
+from dcep_control.site.scenario import Scenario
 
 _QUANTILES = (0.15, 0.5, 0.85)  # of the training data's load and wet bulb, in pairs
 _PART_LOADS, _BELOW_DESIGN_WET_BULB = (0.3, 0.5, 0.7), (9.0, 5.0, 2.0)  # in their place, with no training data

@@ -25,7 +25,8 @@ from dcep_control.rules.sequences.timetable import (
 )
 from dcep_control.running.controller import Context, Observation
 from dcep_control.site.clock import DAY
-from dcep_control.site.scenario import LOAD, PRICE, Scenario
+from dcep_control.site.columns import LOAD, PRICE
+from dcep_control.site.scenario import Scenario
 
 GUESSED = (
     f"charged at {USUAL_CHARGE} and discharged at {USUAL_DISCHARGE}, "

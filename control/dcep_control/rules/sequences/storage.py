@@ -8,7 +8,8 @@ import numpy as np
 from dcep_control.rules.sequences.readings import Readings
 from dcep_control.rules.sequences.timetable import CHARGE, DISCHARGE, REST, Timetable, by_hour
 from dcep_control.site.clock import DAY, week_seconds
-from dcep_control.site.scenario import LOAD, Scenario
+from dcep_control.site.columns import LOAD
+from dcep_control.site.scenario import Scenario
 
 _LAST_START = 3600.0  # s; with less of its hours left, no machine starts or stops for a store's sake
 _PEAK_MARGIN = 1.1  # over the highest load yet seen at an hour

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcep_control.rules.sequences.settings import MINUTES, Sequence, minutes_of
 from dcep_control.site.clock import DAY, week_seconds
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 CHARGE, REST, DISCHARGE = 1, 0, -1
 WEEKDAY, WEEKEND = 0, 1

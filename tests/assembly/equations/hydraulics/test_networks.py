@@ -11,7 +11,7 @@ from epanet import joined, pump
 
 import dcep
 from dcep import components as parts
-from dcep.duty import duty_doubts
+from dcep.checking.duty import duty_doubts
 from dcep.testing import check
 from dcep_assembly.description.plant_file import bundled_plants
 from dcep_assembly.equations.hydraulics import newton

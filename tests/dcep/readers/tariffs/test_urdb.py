@@ -6,7 +6,7 @@ import pytest
 
 from dcep.readers.tariffs.urdb import read_tariff
 from dcep_components.base.errors import InputError
-from dcep_control.site.tariff import Tariff
+from dcep_control.site.tariffs.tariff import Tariff
 
 AFTERNOONS = [[int(12 <= hour < 18) for hour in range(24)]] * 12
 NEVER = [[0] * 24] * 12

@@ -27,8 +27,8 @@ from dcep_control.running.switching import price_scale
 from dcep_control.site.clock import week_seconds
 from dcep_control.site.columns import LOAD, PRICE
 from dcep_control.site.meter import power_prices
-from dcep_control.site.peaks import Peaks
 from dcep_control.site.scenario import Scenario
+from dcep_control.site.tariffs.peaks import Peaks
 
 _LEVELS = 33  # at which the greedy step reads Q
 _STRETCHES, _STRETCH_PERIODS = 24, 504  # the most that it learns from: twelve weeks of ten minutes

@@ -14,7 +14,7 @@ from dcep_control.learning.lspi.over_inputs.rows import by_row
 from dcep_control.rules.baseline import baseline_kernel
 from dcep_control.rules.operation import Rules
 from dcep_control.rules.roles import UnsuitablePlantError
-from dcep_control.site.scenario import WET_BULB
+from dcep_control.site.columns import WET_BULB
 
 _MOST_SETTINGS, _MOST_INPUTS = 32, 16
 _SMALL = 1e-6

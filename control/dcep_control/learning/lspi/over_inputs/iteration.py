@@ -9,7 +9,7 @@ from dcep_control.learning.lspi.evaluation import evaluate
 from dcep_control.learning.lspi.over_inputs.simulator import Simulator, Trajectories
 from dcep_control.learning.lspi.quadratic import ONE
 from dcep_control.site.clock import DAY
-from dcep_control.site.scenario import LOAD
+from dcep_control.site.columns import LOAD
 
 _GREEDY, _RANDOM, _BASELINE = range(3)
 _EARLY_ITERATIONS, _EARLY_ODDS, _LATER_ODDS = 6, (0.0, 0.1, 0.9), (0.5, 0.25, 0.25)

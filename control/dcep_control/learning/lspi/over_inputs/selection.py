@@ -9,10 +9,10 @@ from dcep_assembly.equations.ledger import circuit_imbalances, stored_heat
 from dcep_assembly.equations.step import LIMIT_TOLERANCE
 from dcep_control.learning.lspi.over_inputs.simulator import Simulator
 from dcep_control.rules.margins import judge
-from dcep_control.running.scoring import stock_cost, usual_price
+from dcep_control.running.scoring.summary import stock_cost, usual_price
 from dcep_control.running.switching import price_scale
 from dcep_control.site.clock import DAY
-from dcep_control.site.scenario import LOAD, PRICE
+from dcep_control.site.columns import LOAD, PRICE
 
 # What a policy may have where the baseline has less: unmet share, share of steps that break a limit,
 # K by which the supply is too warm, and imbalance.

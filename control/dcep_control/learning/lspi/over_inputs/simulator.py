@@ -8,7 +8,8 @@ from dcep_control.learning.lspi.over_inputs.actor import Actor, Situation
 from dcep_control.learning.lspi.over_inputs.rows import by_row
 from dcep_control.learning.lspi.prices import seen_prices
 from dcep_control.rules.baseline import moving_average, tank_direction, window_rows
-from dcep_control.site.scenario import LOAD, PRICE, WET_BULB, Scenario
+from dcep_control.site.columns import LOAD, PRICE, WET_BULB
+from dcep_control.site.scenario import Scenario
 
 
 @attrs.define(eq=False)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dcep.duty import duty_doubts
+from dcep.checking.duty import duty_doubts
 from dcep_assembly.description.faults import PlantError, listing, owner
 from dcep_assembly.description.plant_file import read_layout
 from dcep_assembly.equations.hydraulics.meshes import Mesh

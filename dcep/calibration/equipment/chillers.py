@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-from dcep.calibration.curves import CONDENSER, SUPPLY, curve_plan, grid, loading, obstacles
+from dcep.calibration.equipment.curves import CONDENSER, SUPPLY, curve_plan, grid, loading, obstacles
 from dcep.calibration.logs.conversion import Missing, read_column
 from dcep.calibration.logs.log import Log
 from dcep.calibration.logs.sensing import is_on

@@ -10,7 +10,7 @@ import attrs
 import casadi as ca
 
 from dcep_assembly.equations.blocks import Block
-from dcep_assembly.equations.projection import project
+from dcep_assembly.equations.projection.formula import project
 from dcep_components.base.water import Expr
 
 _NEWTON_STEPS, _TURNS = 12, 2

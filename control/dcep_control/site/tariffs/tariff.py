@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from dcep_components.base.errors import InputError
 from dcep_control.site.columns import COINCIDENT, EXPORT_PRICE, PRICE, SITE
-from dcep_control.site.tariff_bill import (
+from dcep_control.site.tariffs.bill import (
     COINCIDENT_DEMAND,
     ENERGY,
     EXPORTS,
@@ -24,9 +24,9 @@ from dcep_control.site.tariff_bill import (
     added,
     with_annual_minimum,
 )
-from dcep_control.site.tariff_calendar import HOUR, SLOTS, Month, Spans, dates, month_number, monthly_peaks
-from dcep_control.site.tariff_demand import DemandCharge, Ratchet
-from dcep_control.site.tariff_rates import Rates, Tier, tier_ends, tiered_cost
+from dcep_control.site.tariffs.calendar import HOUR, SLOTS, Month, Spans, dates, month_number, monthly_peaks
+from dcep_control.site.tariffs.demand import DemandCharge, Ratchet
+from dcep_control.site.tariffs.rates import Rates, Tier, tier_ends, tiered_cost
 
 # Prices may not depend on load to come, so they are the marginal ones of this plant.
 _TYPICAL_PEAK_KW = 1000.0

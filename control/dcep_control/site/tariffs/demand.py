@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcep_control.site.tariff_rates import Tier, tiered_cost
+from dcep_control.site.tariffs.rates import Tier, tiered_cost
 
 
 @attrs.frozen(eq=False)

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from dcep_control.site.columns import COINCIDENT, SITE
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_bill import ENERGY, FLAT_DEMAND
-from dcep_control.site.tariff_calendar import Spans
-from dcep_control.site.tariff_demand import DemandCharge
+from dcep_control.site.tariffs.bill import ENERGY, FLAT_DEMAND
+from dcep_control.site.tariffs.calendar import Spans
+from dcep_control.site.tariffs.demand import DemandCharge
+from dcep_control.site.tariffs.tariff import Tariff
 
 
 class Peaks:

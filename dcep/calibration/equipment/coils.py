@@ -6,7 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from dcep.calibration.chillers import logged_cooling
+from dcep.calibration.equipment.chillers import logged_cooling
 from dcep.calibration.estimation import Values
 from dcep.calibration.logs.log import Log
 from dcep.calibration.logs.sensing import is_on

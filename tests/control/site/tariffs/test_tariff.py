@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from dcep_components.base.errors import InputError
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_rates import Limit, Rates, Tier
+from dcep_control.site.tariffs.rates import Limit, Rates, Tier
+from dcep_control.site.tariffs.tariff import Tariff
 
 AFTERNOONS = tuple(int(not weekend and 12 <= h < 18) for _ in range(12) for weekend in (0, 1) for h in range(24))
 TARIFF = Tariff(

@@ -15,10 +15,10 @@ from dcep_components.base.units import KW_PER_TON
 from dcep_components.catalogue import PUMPS
 from dcep_components.chillers.chiller import Chiller
 from dcep_components.towers.tower import Tower
-from dcep_control.running.coverage import coverage_warnings, outside
 from dcep_control.running.record import Record
-from dcep_control.running.service import max_delivered_temp, unpaid_condenser_flow, water_m3
-from dcep_control.running.site_scores import site_scores, site_warnings
+from dcep_control.running.scoring.coverage import coverage_warnings, outside
+from dcep_control.running.scoring.service import max_delivered_temp, unpaid_condenser_flow, water_m3
+from dcep_control.running.scoring.site import site_scores, site_warnings
 from dcep_control.site.columns import LOAD, PRICE
 from dcep_control.site.meter import power_cost
 

@@ -9,10 +9,10 @@ import pytest
 
 import dcep
 from dcep_control.site.meter import power_cost
-from dcep_control.site.peaks import Peaks
-from dcep_control.site.tariff import Tariff
-from dcep_control.site.tariff_demand import Ratchet
-from dcep_control.site.tariff_rates import Limit, Rates, Tier
+from dcep_control.site.tariffs.demand import Ratchet
+from dcep_control.site.tariffs.peaks import Peaks
+from dcep_control.site.tariffs.rates import Limit, Rates, Tier
+from dcep_control.site.tariffs.tariff import Tariff
 
 AFTERNOONS = tuple(int(not weekend and 12 <= h < 18) for _ in range(12) for weekend in (0, 1) for h in range(24))
 FLAT = Tariff("flat", energy=Rates(((Tier(0.1),),)), flat_demand=Rates(((Tier(10),),)))

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcep_control.site.tariff_calendar import SLOTS
+from dcep_control.site.tariffs.calendar import SLOTS
 
 
 @attrs.frozen

@@ -6,7 +6,7 @@ import attrs
 import casadi as ca
 
 from dcep_assembly.equations.blocks import Block
-from dcep_assembly.equations.projection import needs_iterations
+from dcep_assembly.equations.projection.formula import needs_iterations
 from dcep_components.base.water import Expr
 
 _OPTIONS = {

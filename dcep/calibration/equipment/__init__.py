@@ -1,0 +1,1 @@
+"""What is fitted for each kind of equipment, and to which rows."""

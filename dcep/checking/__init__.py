@@ -1,0 +1,1 @@
+"""What `dcep check` says of a plant that assembles."""
