@@ -18,6 +18,7 @@ from dcep.commands.running import compare, simulate, train
 from dcep.commands.scenario import scenario
 from dcep.commands.sweep import sweep
 from dcep_components.base.errors import InputError
+from dcep_components.base.files import printable
 
 # Plain help, because loading rich would double the time that --help takes.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -42,8 +43,6 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 2 on bad input, 1 if a solver fails, 130 on Ctrl-C and 143 on SIGTERM."""
-    from dcep.commands.terminal import printable
-
     if arguments is None:  # the process is ours. Collecting garbage as libraries load takes a tenth of a short run
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from dcep_control.running.controller import Controller, Forecast
+from dcep_control.site.clock import HOUR
 from dcep_control.site.columns import LOAD, PRICE, WET_BULB
 from dcep_control.site.scenario import Scenario
 
-_HOUR = 3600
-_USUAL_STEPS = 1800, _HOUR, 2 * _HOUR
+_USUAL_STEPS = 1800, HOUR, 2 * HOUR
 # How far two copies of a column may differ, as a share of its spread. Resampling, rounding and cleaning all move it.
 _SAME_RECORD, _TOO_GOOD_A_FORECAST = 0.15, 0.02
 
@@ -44,7 +44,7 @@ def shared_columns(copy: Scenario, scenario: Scenario, tolerance: float) -> list
 def _agreeing(one: Scenario, other: Scenario, tolerance: float) -> list[str]:
     """The columns whose hourly means agree over the hours that both cover, whatever their steps and time zones."""
     zoned = one.utc_offset is not None and other.utc_offset is not None
-    block = max(_HOUR, one.step, other.step)
+    block = max(HOUR, one.step, other.step)
     starts = [each.clock.astype(np.int64) - (np.asarray(each.utc_offset) if zoned else 0) for each in (one, other)]
     first, last = max(times.min() for times in starts), min(times.max() for times in starts)
     if last <= first:

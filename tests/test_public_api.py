@@ -22,7 +22,7 @@ from dcep_assembly.description.layout import Settings
 from dcep_assembly.description.plant_file import bundled_plants
 from dcep_components.base.passage import Passage
 from dcep_components.catalogue import BUNDLED
-from dcep_control.registry import NAMES, RULE_BASED, make_controller
+from dcep_control.registry import NAMES, make_controller
 from dcep_control.rules.sequences.settings import Sequence
 from dcep_control.rules.settings import Constants
 from dcep_control.running.policy import Policy
@@ -85,7 +85,8 @@ def surface():
             flag for option in command.params for flag in option.opts + option.secondary_opts
         )
     tables = {"plant file": Settings, "[baseline]": Constants, "table options": TableOptions, **BUNDLED}
-    tables |= {f"controller {name}": make_controller(name).Settings for name in NAMES if name not in RULE_BASED[:3]}
+    tabled = ("baseline", "schedule", "guideline36")  # their settings are the plant file's tables
+    tables |= {f"controller {name}": make_controller(name).Settings for name in NAMES if name not in tabled}
     tables["[schedule]"] = Sequence
     yield from (f"{name}: {' '.join(attrs.fields_dict(kind))}" for name, kind in tables.items())
     yield f"bundled plants: {' '.join(bundled_plants())}"

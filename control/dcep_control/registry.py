@@ -28,7 +28,6 @@ _BUILT_IN = {
 }
 NAMES = tuple(_BUILT_IN)
 LEARNERS = ("tuned", "lspi", "value")
-RULE_BASED = ("baseline", "schedule", "guideline36", "tuned")
 _FOR_PLANNERS, _TABLED = ("carbon_price", "bands"), (*BY_MACHINE, "bands")
 
 

@@ -9,9 +9,11 @@ import dcep
 from dcep.commands import options
 from dcep.commands import table_options as tables
 from dcep.commands.options import keyed
-from dcep.commands.terminal import print_notes, print_table, printable, progress_display
+from dcep.commands.terminal import print_notes, print_table, progress_display
+from dcep_components.base.files import printable
 
 
+@tables.reads_tables
 def advise(
     plant: options.PlantArgument,
     history: Annotated[Path, typer.Option(metavar="CSV", help="A log, a run's CSV or a scenario, up to the present.")],
@@ -40,13 +42,8 @@ def advise(
     ] = None,
     units: Annotated[str | None, typer.Option(metavar="ip|si", help="By default, those of the plant file.")] = None,
     now: Annotated[str | None, typer.Option(metavar="TIME", help="The present, if not this computer's.")] = None,
-    column: tables.ColumnOption = None,
-    day_first: tables.DayFirstOption = None,
-    decimal: tables.DecimalOption = None,
-    sheet: tables.SheetOption = None,
-    timezone: tables.TimezoneOption = None,
-    max_gap: tables.MaxGapOption = None,
-    hold: tables.HoldOption = None,
+    *,
+    reading: tables.Reading,
 ) -> None:
     """Plan the 24 hours after a history, as a sheet for an operator. Nothing is sent to any equipment."""
     from dcep.advice.result import FILES
@@ -66,7 +63,7 @@ def advise(
             units=units,
             now=now,
             progress=progress,
-            **tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold),
+            **reading,
         )
     advice.save(out)
     print_notes(advice.details)

@@ -14,7 +14,7 @@ from dcep.commands.table_options import (
     TimezoneOption,
     table_options,
 )
-from dcep.commands.terminal import printable
+from dcep_components.base.files import printable
 
 
 def calibrate(

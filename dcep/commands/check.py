@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from dcep.commands.options import PlantArgument
-from dcep.commands.terminal import print_notes, print_table, printable
+from dcep.commands.terminal import print_notes, print_table
+from dcep_components.base.files import printable
 
 
 def check(

@@ -19,6 +19,7 @@ _SCENARIO = typer.Option("--scenario", metavar="S", help="A table of time, load,
 _OUT = typer.Option("--out", metavar="DIR", help="The folder for summary.json, each run's CSV and report.html.")
 
 
+@tables.reads_tables
 def simulate(
     plant: options.PlantArgument,
     scenario: Annotated[Path, _SCENARIO],
@@ -33,13 +34,8 @@ def simulate(
     setting: options.SettingOption = None,
     solver: options.SolverOption = "auto",
     seed: options.SeedOption = 0,
-    column: tables.ColumnOption = None,
-    day_first: tables.DayFirstOption = None,
-    decimal: tables.DecimalOption = None,
-    sheet: tables.SheetOption = None,
-    timezone: tables.TimezoneOption = None,
-    max_gap: tables.MaxGapOption = None,
-    hold: tables.HoldOption = None,
+    *,
+    reading: tables.Reading,
     price_lag: options.PriceLagOption = "0",
 ) -> None:
     """Run one controller over a scenario, or replay a table of inputs."""
@@ -49,7 +45,6 @@ def simulate(
         raise InputError("Give either --controller or --inputs, as in --controller baseline.")
     options.check_folder(out)
     assembled = dcep.load_plant(plant)
-    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
     of_inputs = {name: reading["columns"].pop(name) for name in assembled.inputs if name in reading["columns"]}
     units = {name: variable.unit for name, variable in assembled.inputs.items()}
     with progress_display() as progress:
@@ -70,6 +65,7 @@ def simulate(
     _finish(dcep.Results([run]), out, [scenario, train, forecast, inputs])
 
 
+@tables.reads_tables
 def train(
     plant: options.PlantArgument,
     scenario: Annotated[Path, _SCENARIO],
@@ -78,20 +74,14 @@ def train(
     tariff: options.TariffOption = None,
     setting: options.SettingOption = None,
     seed: options.SeedOption = 0,
-    column: tables.ColumnOption = None,
-    day_first: tables.DayFirstOption = None,
-    decimal: tables.DecimalOption = None,
-    sheet: tables.SheetOption = None,
-    timezone: tables.TimezoneOption = None,
-    max_gap: tables.MaxGapOption = None,
-    hold: tables.HoldOption = None,
+    *,
+    reading: tables.Reading,
 ) -> None:
     """Learn a policy from a scenario, and save it."""
     if out.is_dir():
         raise InputError(f"--out {out} is a folder. Name the policy file, as in {out / 'policy.json'}.")
     options.keep_sources([scenario, tariff, Path(plant)], [out])
     assembled = dcep.load_plant(plant)
-    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
     data = dcep.read_scenario(scenario, step=assembled.step, **reading)
     with progress_display() as progress:
         settings = keyed(setting, "--setting")
@@ -101,6 +91,7 @@ def train(
     print(f"Wrote {out}. Score it on other data with `dcep compare`.")
 
 
+@tables.reads_tables
 def compare(
     plant: options.PlantArgument = "paper",
     scenario: Annotated[Path | None, _SCENARIO] = None,
@@ -116,13 +107,8 @@ def compare(
     setting: options.SettingOption = None,
     solver: options.SolverOption = "auto",
     seed: options.SeedOption = 0,
-    column: tables.ColumnOption = None,
-    day_first: tables.DayFirstOption = None,
-    decimal: tables.DecimalOption = None,
-    sheet: tables.SheetOption = None,
-    timezone: tables.TimezoneOption = None,
-    max_gap: tables.MaxGapOption = None,
-    hold: tables.HoldOption = None,
+    *,
+    reading: tables.Reading,
     as_run: Annotated[
         Path | None, typer.Option(metavar="LOG", help="The plant's own log. Savings are measured against its replay.")
     ] = None,
@@ -135,7 +121,6 @@ def compare(
     """Train controllers, run each over a scenario, and print their costs. With no scenario, use synthetic weeks."""
     options.check_folder(out)
     assembled = dcep.load_plant(plant)
-    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
     log = as_run and _log(assembled, as_run, reading, scenario is not None)
     with progress_display() as progress:
         results = dcep.compare(

@@ -11,13 +11,15 @@ import dcep
 from dcep.commands import options
 from dcep.commands import table_options as tables
 from dcep.commands.options import keyed, typed
-from dcep.commands.terminal import print_notes, print_table, printable, progress_display
+from dcep.commands.terminal import print_notes, print_table, progress_display
 from dcep.score_table import MAX_UNMET
 from dcep_components.base.errors import InputError
+from dcep_components.base.files import printable
 
 _VALUE = re.compile(r"""(?:\[[^\]]*\]|"[^"]*"|'[^']*'|[^,])*""")  # up to a comma outside brackets and quotes
 
 
+@tables.reads_tables
 def sweep(
     plant: options.PlantArgument,
     values: Annotated[
@@ -44,13 +46,8 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of this machine's cores.")
     ] = None,
-    column: tables.ColumnOption = None,
-    day_first: tables.DayFirstOption = None,
-    decimal: tables.DecimalOption = None,
-    sheet: tables.SheetOption = None,
-    timezone: tables.TimezoneOption = None,
-    max_gap: tables.MaxGapOption = None,
-    hold: tables.HoldOption = None,
+    *,
+    reading: tables.Reading,
     capital: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=COST", help="Like fixed=50000 or tank.size=150/m3. May be repeated."),
@@ -74,7 +71,6 @@ def sweep(
     options.check_folder(out)
     options.keep_sources([*(scenario or ()), train], [out / "sweep.csv"])
     swept = {key: _values(key, text) for key, text in tables.pairs(values, "--set", "KEY=V,V,...").items()}
-    reading = tables.table_options(column, day_first, decimal, sheet, timezone, max_gap, hold)
     try:
         with progress_display() as progress:
             results = dcep.sweep(

@@ -1,5 +1,8 @@
 """The options that settle what a table leaves ambiguous, shared by every command that reads one."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -7,6 +10,7 @@ import typer
 from dcep_components.base.errors import InputError
 
 _PANEL = "Reading tables"
+Reading = dict[str, Any]  # the keywords that every reader takes
 
 ColumnOption = Annotated[
     list[str] | None,
@@ -55,15 +59,14 @@ HoldOption = Annotated[
 
 
 def table_options(
-    column: list[str] | None = None,
-    day_first: bool | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    timezone: str | None = None,
-    max_gap: str | None = None,
-    hold: list[str] | None = None,
-) -> dict[str, Any]:
-    """The keywords that every reader takes, from the options above."""
+    column: ColumnOption = None,
+    day_first: DayFirstOption = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
+    timezone: TimezoneOption = None,
+    max_gap: MaxGapOption = None,
+    hold: HoldOption = None,
+) -> Reading:
     return {
         "columns": pairs(column, "--column", "QUANTITY=HEADER[:UNIT]"),
         "day_first": day_first,
@@ -73,6 +76,25 @@ def table_options(
         "max_gap": max_gap,
         **({"hold": hold} if hold else {}),
     }
+
+
+def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command all the options above, in place of its parameter `reading`, which gets what they say."""
+    options = inspect.signature(table_options).parameters
+
+    @functools.wraps(command)
+    def with_options(*arguments: Any, **given: Any) -> None:
+        reading = table_options(**{name: given.pop(name, None) for name in options})
+        command(*arguments, **given, reading=reading)
+
+    parameters = [
+        parameter.replace(kind=own.kind)
+        for own in inspect.signature(command).parameters.values()
+        for parameter in (options.values() if own.name == "reading" else [own])
+    ]
+    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_options
 
 
 def pairs(given: list[str] | None, option: str, form: str) -> dict[str, str]:

@@ -7,12 +7,9 @@ import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from dcep_components.base.files import printable
+
 _QUIET_SECONDS = 5.0  # between lines of progress in a log
-
-
-def printable(text: str) -> str:
-    """Users' text without the control characters that a terminal would act on."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:

@@ -6,6 +6,7 @@ from xml.etree import ElementTree as xml
 
 from dcep.fmu.model import Model
 from dcep_components.base.declaration import Variable
+from dcep_components.base.files import printable
 from dcep_control.site.clock import DAY
 
 
@@ -13,7 +14,7 @@ def description(model: Model, guid: str, source: str) -> bytes:
     root = xml.Element(
         "fmiModelDescription",
         fmiVersion="2.0",
-        modelName=_plain(model.name),
+        modelName=printable(model.name),
         guid=guid,
         description=f"A district cooling plant. A communication step is a whole multiple of {model.step:g} s.",
         generationTool=f"dcep {version('dcep')}",
@@ -24,7 +25,7 @@ def description(model: Model, guid: str, source: str) -> bytes:
     kind = xml.SubElement(root, "CoSimulation", dict.fromkeys(abilities, "true"), modelIdentifier=model.identifier)
     xml.SubElement(xml.SubElement(kind, "SourceFiles"), "File", name=source)
     units = xml.SubElement(root, "UnitDefinitions")
-    for unit in sorted({_plain(variable.unit) for variable in model.variables} - {""}):
+    for unit in sorted({printable(variable.unit) for variable in model.variables} - {""}):
         xml.SubElement(units, "Unit", name=unit)
     categories = xml.SubElement(root, "LogCategories")
     for category in ("logStatusWarning", "logStatusError"):
@@ -36,7 +37,7 @@ def description(model: Model, guid: str, source: str) -> bytes:
     for reference, (variable, text) in enumerate(model.variables.items()):
         is_input = reference < len(model.inputs)
         role = {"causality": "input"} if is_input else {"causality": "output", "initial": "exact"}
-        name = _plain(variable.name)
+        name = printable(variable.name)
         entry = xml.SubElement(variables, "ScalarVariable", role, name=name, valueReference=str(reference))
         entry.set("description", text)
         xml.SubElement(entry, "Real", _real(variable, is_input))
@@ -48,10 +49,5 @@ def description(model: Model, guid: str, source: str) -> bytes:
 
 def _real(variable: Variable, is_input: bool) -> dict[str, str]:
     numbers = {"start": variable.start} | ({"min": variable.lower, "max": variable.upper} if is_input else {})
-    unit = {"unit": _plain(variable.unit)} if variable.unit else {}
+    unit = {"unit": printable(variable.unit)} if variable.unit else {}
     return unit | {key: repr(float(value)) for key, value in numbers.items() if math.isfinite(value)}
-
-
-def _plain(text: str) -> str:
-    """XML has no way to hold most control characters."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -12,9 +12,10 @@ import numpy as np
 from dcep.report.page import INK, figure, label, paragraph
 from dcep.report.quantities import DRAWN, MET, RUNNING, Drawn, Quantity, demands
 from dcep_control.running.run import Run
+from dcep_control.site.clock import iso_stamps
 from dcep_control.site.columns import PRICE
 from dcep_control.site.resampling import duration_text
-from dcep_control.site.scenario import Scenario, iso_stamps
+from dcep_control.site.scenario import Scenario
 
 MOST_VALUES = 2_600_000  # 7 MB of the page
 _BLANK = 2**16 - 1  # the code for no value

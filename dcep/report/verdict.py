@@ -12,10 +12,9 @@ from dcep.savings.ranges import saving_range
 from dcep.score_table import meets_load
 from dcep_control.running.run import Run
 from dcep_control.running.scoring.summary import saving
-from dcep_control.site.clock import DAY
+from dcep_control.site.clock import DAY, YEAR
 from dcep_control.site.resampling import duration_text
 
-_YEAR = 365 * DAY
 _SHOWN_UNMET = 5e-6  # less than this rounds to nothing in the table
 _NOTABLE_PART = 0.02  # of all the parts' sizes
 
@@ -88,7 +87,7 @@ def period(run: Run) -> str:
 def yearly_scale(run: Run) -> float:
     """What turns a run's money into a year's; zero for less than a day, which has no whole cycle."""
     seconds = len(run.scenario) * run.scenario.step
-    return _YEAR / seconds if seconds >= DAY else 0.0
+    return YEAR / seconds if seconds >= DAY else 0.0
 
 
 def rounded(money: float) -> str:

@@ -11,11 +11,12 @@ from dcep.score_table import meets_load
 from dcep.sweeps.designs import SITE_SCORES, UNMET_OUT, Design, best, has_savings
 from dcep.sweeps.grid import Variant
 from dcep.sweeps.jobs import Case
-from dcep.sweeps.payback import YEAR, Payback, Terms
+from dcep.sweeps.payback import Payback, Terms
 from dcep.workers.worker import Outcome
 from dcep_assembly.description.faults import listing
 from dcep_assembly.plant import Plant
 from dcep_control.running.scoring.summary import with_savings
+from dcep_control.site.clock import DAY, YEAR
 from dcep_control.site.resampling import duration_text
 
 SCORES = (
@@ -166,7 +167,7 @@ class Findings:
             yield f"The reference does not meet the load under {listing(short)}, so savings are against less cooling."
         if references:
             seconds = {case.scenario: case.seconds for case in self._cases if case.key}
-            if sum(seconds.values()) < YEAR - 86_400:
+            if sum(seconds.values()) < YEAR - DAY:
                 yield (
                     f"Yearly savings are extrapolated from {duration_text(sum(seconds.values()))}, as if the whole "
                     "year were alike. Load and prices change with the seasons, so score a year before you buy."

@@ -15,7 +15,6 @@ from dcep_components.base.units import parse_quantity
 
 FIXED = "fixed"
 DISCOUNT_RATE, LIFE = 0.08, 20.0
-YEAR = 365 * 86_400
 _PRICE = re.compile(r"\s*([\d.]+(?:[eE][-+]?\d+)?)\s*(?:(?:/|per\s)\s*(\S.*?))?\s*")
 
 

@@ -18,7 +18,6 @@ from dcep_components.base.parameters import kind_of
 KEYS = ("csv", "paired", "skip_columns")
 _MAX_BYTES, _MOST_TITLE_ROWS = 5_000_000, 30
 _PLACES = ("name", "from", "to", "node")
-_SIDES = ("supply", "return")
 _SWAPPED = {"inlet_height": "outlet_height", "outlet_height": "inlet_height"}
 _TRUTHS = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
 _UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")

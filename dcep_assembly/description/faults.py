@@ -79,4 +79,4 @@ def component_fault(name: str, message: str) -> Fault:
 
 def listing(names: Sequence[str], most: int = 8) -> str:
     """Names in a sentence, cut short if there are many."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

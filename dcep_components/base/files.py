@@ -124,8 +124,12 @@ def write_text(path: str | Path, text: str) -> None:
     write_all({Path(path): text})
 
 
+def printable(text: str) -> str:
+    """Users' text without control characters, which a terminal would act on and XML cannot hold."""
+    return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def inert(text: str) -> str:
     """Text for a CSV cell: with an apostrophe before it if a spreadsheet would take it for a formula."""
-    if not text.isprintable():
-        text = "".join(letter if letter.isprintable() else " " for letter in text)
+    text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

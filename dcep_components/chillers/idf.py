@@ -1,23 +1,17 @@
 """Reading chillers' EIR and reformulated EIR records, with their curves, from EnergyPlus input files."""
 
 import difflib
-import functools
 import math
-import os
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-import attrs
-
 from dcep_components.base.errors import InputError
-from dcep_components.base.files import read_text
+from dcep_components.chillers.idf_records import NUMBER, Record, Records, fold, only, read_records
 
-_SIZE_LIMIT = 100_000_000
 EIR, REFORMULATED = "Chiller:Electric:EIR", "Chiller:Electric:ReformulatedEIR"
 _PREFIXES = {EIR: "electriceirchiller ", REFORMULATED: "reformeirchiller "}  # of names in EnergyPlus's data set
 _PREFIX = re.compile(r"^(electric|reform)eirchiller ")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.ASCII)
 _KG_PER_M3 = 1000.0
 
 # The titles of each kind's fields in order, after its name (EnergyPlus 25.2). Other versions differ in trailing ones.
@@ -86,45 +80,9 @@ _FORMS = {
 _BICUBIC_TERMS = 10
 
 
-@attrs.frozen
-class _Record:
-    """One object of an IDF file."""
-
-    place: str
-    kind: str
-    fields: tuple[str, ...]
-
-    def text(self, index: int) -> str:
-        return self.fields[index] if index < len(self.fields) else ""
-
-    def fault(self, cause: str) -> InputError:
-        return InputError(f"{self.place}: {self.kind} '{self.text(0)}': {cause}")
-
-    def number(self, index: int, title: str, default: float | None = None) -> float:
-        text = self.text(index)
-        if not text and default is not None:
-            return default
-        # Older files carry Fortran's exponent, as in 1.5D-3.
-        value = float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text.lower()) else math.nan
-        if not math.isfinite(value):
-            found = f"'{text[:40]}'" if text else "blank"
-            raise self.fault(f"{title} is {found}. Give a number, and check the commas before it.")
-        return value
-
-    def interval(self, index: int, title: str, open_ended: bool = False) -> tuple[float, float]:
-        low = self.number(index, f"Minimum {title}", -math.inf if open_ended else None)
-        high = self.number(index + 1, f"Maximum {title}", math.inf if open_ended else None)
-        if low > high:
-            raise self.fault(f"Minimum {title} ({low:g}) is above its maximum ({high:g}). Correct the limits.")
-        return low, high
-
-
-_Records = Mapping[str, list[_Record]]
-
-
 def chiller_names(path: str | Path, kind: str = EIR) -> list[str]:
     """The names of the file's records of one kind, as written and in order."""
-    chillers, _ = _load(path)
+    chillers, _ = read_records(path)
     return [record.text(0) for records in chillers.values() for record in records if _is(record, kind)]
 
 
@@ -142,10 +100,10 @@ def read_chiller(
         values.pop("condenser_flow", None)  # of air
         plain["fan_power_ratio"] = _FAN, 0.0
     values |= {key: record.number(at[title], title, default) for key, (title, default) in plain.items()}
-    form = _fold(record.text(at[_FORM])) if _FORM in at else ""
+    form = fold(record.text(at[_FORM])) if _FORM in at else ""
     part_load = _POLYNOMIALS if kind == EIR else _FORMS[form or "leavingcondenserwatertemperature"]
     for key, shapes in {"capacity_curve": _SURFACES, "eir_curve": _SURFACES, "part_load_curve": part_load}.items():
-        curve = _find_curve(_load(path)[1], record, at[key], key)
+        curve = _find_curve(read_records(path)[1], record, at[key], key)
         values |= _read_curve(curve, key, shapes, _BICUBIC_TERMS if "curve:bicubic" in shapes else 0)
     return values
 
@@ -167,37 +125,37 @@ def unmodelled_fields(
     later = {f"Field {index + 1}": index for index in range(max(at.values()) + 1, len(record.fields))}
     found = []
     for title, index in (at | later).items():
-        text = _fold(record.text(index))
-        value = record.number(index, title) if _NUMBER.fullmatch(text) else text
+        text = fold(record.text(index))
+        value = record.number(index, title) if NUMBER.fullmatch(text) else text
         if title not in read and text and value != _HARMLESS.get(title, 0.0):
             hint = f" (see {_ANSWERED_BY[title]})" if title in _ANSWERED_BY else ""
             found.append(f"{title} = {record.text(index)[:40]}{hint}")
     return found[: len(at)]
 
 
-def _chiller(path: str | Path, name: str, kind: str, water_cooled: bool) -> tuple[_Record, dict[str, int]]:
+def _chiller(path: str | Path, name: str, kind: str, water_cooled: bool) -> tuple[Record, dict[str, int]]:
     """The record, and the position of each of its fields by title."""
-    record = _find_chiller(_load(path)[0], path, name, kind)
+    record = _find_chiller(read_records(path)[0], path, name, kind)
     titles = _TITLES[kind]
-    air_cooled = _is(record, EIR) and _fold(record.text(_TITLES[EIR].index(_CONDENSER_TYPE) + 1)) == "aircooled"
+    air_cooled = _is(record, EIR) and fold(record.text(_TITLES[EIR].index(_CONDENSER_TYPE) + 1)) == "aircooled"
     if not (_is(record, EIR) or _is(record, REFORMULATED)):
         raise record.fault(f"this chiller model is not supported. Choose a {EIR} or {REFORMULATED} record.")
     if not _is(record, kind) or air_cooled == water_cooled:
         fits = "air_cooled_chiller" if air_cooled else "eir_chiller" if _is(record, EIR) else "reformulated_chiller"
         raise record.fault(f'it is another type of chiller. Load it with `type = "{fits}"`, or by that type\'s class.')
     # Older versions of EnergyPlus have no field for the form of the part-load curve.
-    if _FORM in titles and _fold(form := record.text(titles.index(_FORM) + 1)) not in ("", *_FORMS):
-        if (following := record.text(titles.index(_FORM) + 2)) and not _NUMBER.fullmatch(following.lower()):
+    if _FORM in titles and fold(form := record.text(titles.index(_FORM) + 1)) not in ("", *_FORMS):
+        if (following := record.text(titles.index(_FORM) + 2)) and not NUMBER.fullmatch(following.lower()):
             raise record.fault(f"{_FORM} is '{form[:40]}'. Write LeavingCondenserWaterTemperature or Lift.")
         titles = tuple(title for title in titles if title != _FORM)
     at = {title: index for index, title in enumerate(titles, start=1)}
-    if kind == EIR and _fold(condenser := record.text(at[_CONDENSER_TYPE])) not in ("", "watercooled", "aircooled"):
+    if kind == EIR and fold(condenser := record.text(at[_CONDENSER_TYPE])) not in ("", "watercooled", "aircooled"):
         raise record.fault(f"Condenser Type '{condenser}' is not supported. Choose a WaterCooled or AirCooled chiller.")
     return record, at
 
 
 def _read_curve(
-    curve: _Record, key: str, shapes: Mapping[str, tuple[int, str]], padded_to: int
+    curve: Record, key: str, shapes: Mapping[str, tuple[int, str]], padded_to: int
 ) -> dict[str, tuple[float, ...]]:
     if curve.kind.lower() not in shapes:
         kinds = " or ".join(kind.title() for kind in shapes)
@@ -213,12 +171,12 @@ def _read_curve(
     return values
 
 
-def _is(record: _Record, kind: str) -> bool:
+def _is(record: Record, kind: str) -> bool:
     return record.kind.lower() == kind.lower()
 
 
-def _find_chiller(chillers: _Records, path: str | Path, name: str, kind: str) -> _Record:
-    wanted, prefix = _fold(name), _PREFIXES[kind]
+def _find_chiller(chillers: Records, path: str | Path, name: str, kind: str) -> Record:
+    wanted, prefix = fold(name), _PREFIXES[kind]
     # A machine often has a twin of the other kind under the same short name, so this kind's prefix is tried first.
     for key in (
         wanted,
@@ -227,66 +185,16 @@ def _find_chiller(chillers: _Records, path: str | Path, name: str, kind: str) ->
         *(other + wanted for other in _PREFIXES.values()),
     ):
         if key in chillers:
-            return _only([record for record in chillers[key] if _is(record, kind)] or chillers[key])
-    usable = {_PREFIX.sub("", _fold(known)): known for known in chiller_names(path, kind)}
+            return only([record for record in chillers[key] if _is(record, kind)] or chillers[key])
+    usable = {_PREFIX.sub("", fold(known)): known for known in chiller_names(path, kind)}
     if not usable:
         raise InputError(f"{path}: has no {kind} record. Check that it is the right IDF file.")
     nearest = difflib.get_close_matches(_PREFIX.sub("", wanted)[:200], usable, n=1, cutoff=0)[0]
     raise InputError(f"{path}: has no chiller named '{name}'. Did you mean '{usable[nearest]}'?")
 
 
-def _find_curve(curves: _Records, chiller: _Record, index: int, key: str) -> _Record:
+def _find_curve(curves: Records, chiller: Record, index: int, key: str) -> Record:
     name = chiller.text(index)
-    if not name or _fold(name) not in curves:
+    if not name or fold(name) not in curves:
         raise chiller.fault(f"its {key.replace('_', ' ')} '{name}' is not in the file. Add it, or correct the name.")
-    return _only(curves[_fold(name)])
-
-
-def _only(records: list[_Record]) -> _Record:
-    """The one record of a name. Exact copies are harmless; two that differ leave no way to choose."""
-    first = records[0]
-    for other in records[1:]:
-        if (other.kind.lower(), other.fields[1:]) != (first.kind.lower(), first.fields[1:]):
-            raise other.fault(f"a different record has the same name ({first.place}). Rename or remove one.")
-    return first
-
-
-def _fold(name: str) -> str:
-    return " ".join(name.lower().split())
-
-
-def _load(path: str | Path) -> tuple[_Records, _Records]:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return _parse.__wrapped__(str(path), ())  # Reading reports the cause.
-    return _parse(str(path), (os.path.abspath(path), status.st_mtime_ns, status.st_size))
-
-
-@functools.lru_cache(maxsize=8)
-def _parse(path: str, version: tuple[object, ...]) -> tuple[_Records, _Records]:
-    """Chillers and curves by folded name. `version` only keys the cache."""
-    text = read_text(path, _SIZE_LIMIT)
-    if text.lstrip().startswith("{"):
-        raise InputError(f"{path}: is JSON, not IDF. Convert an epJSON file with EnergyPlus's ConvertInputFormat.")
-    text = re.sub(r"!.*", "", text)
-    if macro := re.search(r"^[ \t]*(##\w+)", text, re.MULTILINE):
-        line = text.count("\n", 0, macro.start()) + 1
-        raise InputError(f"{path}, line {line}: the macro {macro[1]} is not supported. Expand it with EPMacro.")
-    chillers: dict[str, list[_Record]] = {}
-    curves: dict[str, list[_Record]] = {}
-    groups = {"chiller": chillers, "curve": curves, "table": curves}
-    chunks = text.split(";")
-    line = 1
-    for count, chunk in enumerate(chunks, start=1):
-        body = chunk.lstrip()
-        kind, _, rest = body.partition(",")
-        group = groups.get(kind.partition(":")[0].lower())
-        if group is not None:
-            start = line + chunk.count("\n", 0, len(chunk) - len(body))
-            record = _Record(f"{path}, line {start}", kind.strip(), tuple(map(str.strip, rest.split(","))))
-            if count == len(chunks):
-                raise record.fault("the file ends inside this record. End it with a semicolon, if it is whole.")
-            group.setdefault(_fold(record.text(0)), []).append(record)
-        line += chunk.count("\n")
-    return chillers, curves
+    return only(curves[fold(name)])

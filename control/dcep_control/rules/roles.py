@@ -118,14 +118,6 @@ class Roles:
         slopes = self._moves[:, list(self.plant.inputs).index(input_name)].tolist()
         return {name: slope for name, slope in zip(self.network.passages, slopes, strict=True) if abs(slope) > 1e-9}
 
-    def load_side(self) -> list[str]:
-        """The components on the coils' circuits whose flow neither the chillers nor the tanks affect."""
-        upstream = [*self.drivers(), *(f"{name}.flow" for name in self.tanks)]
-        tied = {owner(water) for name in upstream for sign in (1, -1) for water in self.moved(name, sign)}
-        circuits = {self.circuit(f"{name}.flow") for name in self.coils}
-        on_circuits = {owner(water): None for water in self.network.passages if self.circuit(water) in circuits}
-        return [name for name in on_circuits if name not in tied and name not in self.chillers]
-
     def _of(self, kind: type) -> dict[str, Any]:
         return {name: component for name, component in self.plant.components.items() if isinstance(component, kind)}
 

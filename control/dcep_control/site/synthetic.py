@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from dcep_components.base.errors import InputError
+from dcep_control.site.clock import DAY, HOUR, check_step, step_seconds
 from dcep_control.site.columns import LOAD, PRICE, WET_BULB
 from dcep_control.site.resampling import regrid
-from dcep_control.site.scenario import Scenario, check_step, step_seconds
+from dcep_control.site.scenario import Scenario
 
-_HOUR, _DAY = 3600, 86400
 _NIGHT_KW = 1445.0
 _FINE = 600  # drawn at one step and then resampled, so that a seed means the same weeks at any step
 
@@ -29,14 +29,14 @@ def synthetic_scenario(
     if not (0 < days < math.inf and (peak_kW is None or 0 < peak_kW < math.inf) and seed >= 0):
         raise InputError("A synthetic scenario needs days and peak_kW above zero, and a seed of zero or more.")
     step = step_seconds(step)
-    check_step(step, days * _DAY)
-    check_step(_FINE, days * _DAY)
+    check_step(step, days * DAY)
+    check_step(_FINE, days * DAY)
     try:
         first = int(np.datetime64(start, "s").astype(np.int64))
     except ValueError:
         raise InputError(f"The start '{start}' is not a time. Write it like 2024-06-03.") from None
-    starts = first + np.arange(math.ceil(days * _DAY / step)) * int(step)
-    hours = np.arange(first // _HOUR, (starts[-1] + int(step)) // _HOUR + 2) * _HOUR
+    starts = first + np.arange(math.ceil(days * DAY / step)) * int(step)
+    hours = np.arange(first // HOUR, (starts[-1] + int(step)) // HOUR + 2) * HOUR
     edges = np.arange(hours[0], hours[-1] + 1, _FINE)
     load_random, weather_random, price_random = np.random.default_rng(seed).spawn(3)
 
@@ -57,7 +57,7 @@ def _load(times: np.ndarray, mugginess: np.ndarray, random: np.random.Generator)
     shape = 1 + np.where(working, 0.27, 0.08) * occupied + 0.20 * _bump(hour, 16.0, width=5.5)
     noise = 0.052 * _drift(times, 48, random) + 0.055 * _drift(times, 2.5, random)
     # Now and then a working day starts with a pull-down, which is what sets a plant's peak.
-    day = times // _DAY - times[0] // _DAY
+    day = times // DAY - times[0] // DAY
     pull_down = (random.random(day[-1] + 1) < 0.15) * random.uniform(0.1, 0.5, day[-1] + 1)
     return shape * np.exp(noise + 0.04 * mugginess) * (1 + working * pull_down[day] * _bump(hour, 8.0, width=0.6))
 
@@ -79,7 +79,7 @@ def _price(times: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 def _calendar(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The hour of the day, and whether it is a working day."""
-    return times % _DAY / _HOUR, np.is_busday((times // _DAY).astype("datetime64[D]"))
+    return times % DAY / HOUR, np.is_busday((times // DAY).astype("datetime64[D]"))
 
 
 def _bump(hour: np.ndarray, centre: float, width: float) -> np.ndarray:
@@ -92,7 +92,7 @@ def _plateau(hour: np.ndarray, rise: float, fall: float, edge: float) -> np.ndar
 
 def _drift(times: np.ndarray, memory_hours: float, random: np.random.Generator) -> np.ndarray:
     """Noise of unit variance that forgets itself over `memory_hours`, drawn hourly and interpolated."""
-    hours = (times - times[0]) / _HOUR
+    hours = (times - times[0]) / HOUR
     kept = math.exp(-1 / memory_hours)
     noise = random.standard_normal(int(hours[-1]) + 2)
     for hour in range(1, len(noise)):

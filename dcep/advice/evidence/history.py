@@ -25,10 +25,10 @@ from dcep_components.base.errors import InputError
 from dcep_control.planning.outlook import is_limit
 from dcep_control.running.loop import check_fit
 from dcep_control.running.run import Run
-from dcep_control.site.clock import DAY
+from dcep_control.site.clock import DAY, check_step
 from dcep_control.site.columns import KINDS, LOAD, PRICE, WET_BULB, is_known, kind_of
 from dcep_control.site.resampling import duration_text
-from dcep_control.site.scenario import SYNTHETIC, Scenario, check_step
+from dcep_control.site.scenario import SYNTHETIC, Scenario
 
 HistoryLike = Scenario | Run | PlantLog | str | Path
 LEVEL = ".level"

@@ -10,8 +10,8 @@ from dcep.calibration.operation.readings import Readings
 from dcep.readers.times.series import Series, to_series
 from dcep.readers.times.zones import UTC, parse_zone
 from dcep_components.base.errors import InputError
+from dcep_control.site.clock import check_step
 from dcep_control.site.resampling import duration_text, regrid
-from dcep_control.site.scenario import check_step
 
 
 @attrs.frozen(eq=False)

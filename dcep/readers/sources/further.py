@@ -13,8 +13,9 @@ from dcep.readers.tables.vocabulary import FURTHER, Quantity, candidates
 from dcep.readers.times.dates import parse_stamps
 from dcep.readers.times.series import to_series, when
 from dcep.readers.times.timeline import Times, find_times
-from dcep.readers.times.zones import DAY, UTC, Zone
+from dcep.readers.times.zones import UTC, Zone
 from dcep_components.base.errors import InputError, suggest
+from dcep_control.site.clock import DAY
 from dcep_control.site.columns import AVAILABLE, KINDS, LOAD, MIN_LEVEL, is_known, kind_of
 from dcep_control.site.resampling import duration_text
 from dcep_control.site.scenario import SYNTHETIC

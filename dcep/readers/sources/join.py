@@ -13,10 +13,11 @@ from dcep.readers.tables.vocabulary import SCENARIO
 from dcep.readers.times.alignment import Placed
 from dcep.readers.times.dates import AmbiguousDate, Stamps, parse_stamps
 from dcep.readers.times.series import when
-from dcep.readers.times.zones import HOUR, UTC, Zone, parse_zone
+from dcep.readers.times.zones import UTC, Zone, parse_zone
 from dcep_components.base.errors import InputError, suggest
+from dcep_control.site.clock import HOUR, check_step, step_seconds
 from dcep_control.site.columns import DRY_BULB
-from dcep_control.site.scenario import Scenario, check_step, step_seconds
+from dcep_control.site.scenario import Scenario
 
 _USUAL_GAP = 3 * HOUR
 _MAX_WEEKS = 10_000

@@ -11,8 +11,8 @@ from dcep.readers.tables.headers import Column, key, words
 from dcep.readers.tables.table import Table
 from dcep.readers.tables.vocabulary import PLAIN_WORDS, Quantity
 from dcep.readers.times.series import Series, when
-from dcep.readers.times.zones import HOUR
 from dcep_components.base.errors import InputError
+from dcep_control.site.clock import HOUR
 from dcep_control.site.columns import LOAD, WET_BULB
 from dcep_control.site.resampling import duration_text
 

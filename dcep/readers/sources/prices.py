@@ -10,6 +10,7 @@ from dcep.readers.tables.exports import NODE_SPELLINGS
 from dcep.readers.tables.headers import Column, key
 from dcep.readers.tables.table import Table
 from dcep.readers.times.timeline import Times
+from dcep_assembly.description.faults import listing
 from dcep_components.base.errors import InputError
 from dcep_control.site.columns import PRICE
 
@@ -93,5 +94,4 @@ def _is_node(name: str, wanted: str) -> bool:
 
 
 def _listed(names: np.ndarray) -> str:
-    distinct = sorted(set(names))
-    return ", ".join(distinct[:60]) + (f" and {len(distinct) - 60:,} more" if len(distinct) > 60 else "")
+    return listing(sorted(set(names)), 60)

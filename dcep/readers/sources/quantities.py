@@ -14,8 +14,9 @@ from dcep.readers.tables.vocabulary import ELECTRIC, SCENARIO, Quantity, candida
 from dcep.readers.times.points import logs_changes
 from dcep.readers.times.series import Series, to_series
 from dcep.readers.times.timeline import Times
-from dcep.readers.times.zones import HOUR, Zone
+from dcep.readers.times.zones import Zone
 from dcep_components.base.errors import InputError
+from dcep_control.site.clock import HOUR
 from dcep_control.site.columns import DRY_BULB, LOAD, PRICE, WET_BULB
 from dcep_control.site.scenario import SYNTHETIC
 

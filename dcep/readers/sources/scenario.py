@@ -13,9 +13,10 @@ from dcep.readers.times.series import Series, when
 from dcep.readers.times.timeline import read_times
 from dcep.readers.times.zones import UTC, parse_zone
 from dcep_components.base.errors import InputError
+from dcep_control.site.clock import check_step, step_seconds
 from dcep_control.site.columns import DRY_BULB, KINDS, PRICE, WET_BULB
 from dcep_control.site.resampling import duration_text
-from dcep_control.site.scenario import Scenario, check_step, step_seconds
+from dcep_control.site.scenario import Scenario
 
 
 def read_scenario(path: str | Path, *, step: float | str | None = None, **options: Any) -> Scenario:

@@ -14,9 +14,10 @@ from dcep.readers.tables.vocabulary import SCENARIO
 from dcep.readers.times.calendar import day_of_leap_year, month_and_day
 from dcep.readers.times.series import Series
 from dcep.readers.times.timeline import Times
-from dcep.readers.times.zones import DAY, HOUR, Zone
+from dcep.readers.times.zones import Zone
 from dcep_components.base.errors import InputError
 from dcep_components.base.files import read_text
+from dcep_control.site.clock import DAY, HOUR
 from dcep_control.site.columns import DRY_BULB, WET_BULB
 
 _EPW_LIMIT = 200_000_000  # bytes; a year of one-minute records has about 100 million

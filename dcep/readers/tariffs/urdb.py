@@ -10,7 +10,7 @@ from dcep.readers.tariffs import urdb_ratchet
 from dcep.readers.tariffs.urdb_rates import entries, number, read_rates, read_sell_rates
 from dcep_components.base.errors import InputError, nearest, suggest
 from dcep_components.base.files import read_text
-from dcep_control.site.tariffs.calendar import DAY
+from dcep_control.site.clock import DAY
 from dcep_control.site.tariffs.tariff import Tariff
 
 _SIZE_LIMIT = 20_000_000

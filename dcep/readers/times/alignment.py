@@ -4,7 +4,8 @@ import attrs
 import numpy as np
 
 from dcep.readers.times.series import Series
-from dcep.readers.times.zones import DAY, HOUR, UTC, WEEK, Zone
+from dcep.readers.times.zones import UTC, Zone
+from dcep_control.site.clock import DAY, HOUR, WEEK
 from dcep_control.site.columns import DRY_BULB
 
 _YEAR = 365.2425 * DAY

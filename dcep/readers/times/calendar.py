@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from dcep.readers.times.zones import DAY
+from dcep_control.site.clock import DAY
 
 YEARLESS = re.compile(r"^(\d\d?)[/-](\d\d?)(?: +(\d\d?:.*))?$")
 _YEAR, _LEAP_YEAR = 2017, 2012  # both start on a Sunday, as a year of EnergyPlus does unless it is told otherwise

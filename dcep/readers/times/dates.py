@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dcep.readers.tables.stamps import CLOCK, MONTHS, stamp_parts
-from dcep.readers.times.zones import DAY, HOUR, parse_offset
+from dcep.readers.times.zones import parse_offset
+from dcep_control.site.clock import DAY, HOUR
 
 _FIRST_YEAR, _LAST_YEAR = 1900, 2200
 

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 
 from dcep.readers.times.timeline import Times
-from dcep.readers.times.zones import HOUR, UTC, Zone
+from dcep.readers.times.zones import UTC, Zone
 from dcep_components.base.errors import InputError
+from dcep_control.site.clock import HOUR, MAX_ROWS, iso_stamps
 from dcep_control.site.columns import LOAD, kind_of
 from dcep_control.site.resampling import duration_text, regrid
-from dcep_control.site.scenario import MAX_ROWS, iso_stamps
 
 _RUN = 6  # equal spacings in a row that show a change of resolution, and not a few missing rows
 

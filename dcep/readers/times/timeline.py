@@ -13,8 +13,9 @@ from dcep.readers.tables.table import Table
 from dcep.readers.times.calendar import YEARLESS, unswapped, with_year
 from dcep.readers.times.dates import AmbiguousDate, Stamps, parse_stamps
 from dcep.readers.times.points import line_up
-from dcep.readers.times.zones import DAY, HOUR, UTC, Zone, parse_offset, parse_zone, zone_in_header, zone_in_words
+from dcep.readers.times.zones import UTC, Zone, parse_offset, parse_zone, zone_in_header, zone_in_words
 from dcep_components.base.errors import InputError
+from dcep_control.site.clock import DAY, HOUR
 
 _TIME_WORDS = re.compile(r"\b(?:date|time|ts\b|stamp|epoch|unix|mtu|interval|start|begin|period|hour|zeit|datum)")
 _ENDING = re.compile(r"\b(?:end|ending|ended|he|until|to)\b")

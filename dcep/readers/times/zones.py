@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dcep_components.base.errors import InputError, suggest
+from dcep_control.site.clock import DAY, HOUR
 
-HOUR, DAY, WEEK = 3600, 86400, 604800
 _HOURS_EAST = {
     "z utc gmt wet": 0, "bst cet west": 1, "cest eet": 2, "eest": 3, "sgt hkt awst": 8, "jst kst": 9, "acst": 9.5,
     "aest": 10, "acdt": 10.5, "aedt": 11, "nzst": 12, "nzdt": 13, "edt": -4, "est cdt": -5, "cst mdt": -6,

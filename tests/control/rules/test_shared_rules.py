@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dcep
-from dcep_control.registry import NAMES, RULE_BASED, make_controller
+from dcep_control.registry import NAMES, make_controller
 
 RULES = ["baseline", "schedule", "guideline36"]
 DAY = dcep.synthetic_scenario(1, peak_kW=3600)
@@ -17,7 +17,7 @@ def assert_sound(run):
 
 
 def test_the_registry_tells_which_controllers_are_rule_based():
-    assert {name for name in NAMES if make_controller(name).is_rule_based} == set(RULE_BASED) == {*RULES, "tuned"}
+    assert {name for name in NAMES if make_controller(name).is_rule_based} == {*RULES, "tuned"}
     assert dcep.simulate("paper", DAY[:2], "schedule").provenance["rule_based"]
 
 

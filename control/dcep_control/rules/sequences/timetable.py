@@ -7,7 +7,7 @@ import numpy as np
 
 from dcep_control.rules.sequences.settings import MINUTES, Sequence, minutes_of
 from dcep_control.site.clock import DAY, week_seconds
-from dcep_control.site.tariffs.tariff import Tariff
+from dcep_control.site.tariffs.tariff import TYPICAL_PEAK_KW, Tariff
 
 CHARGE, REST, DISCHARGE = 1, 0, -1
 WEEKDAY, WEEKEND = 0, 1
@@ -15,7 +15,6 @@ USUAL_CHARGE, USUAL_DISCHARGE = "22:00-06:00", "12:00-18:00"
 _LOOK_AHEAD = 16 * 60  # minutes; hours further off belong to another cycle
 _ONE_BLOCK = 0.9  # one block of hours is preferred to several while it earns this share of what they do
 _LEAST_GAP = 3  # hours between two blocks; a shorter gap is the noise in a few weeks' prices
-_TYPICAL_PEAK_KW = 1000.0
 
 
 @attrs.frozen
@@ -43,9 +42,9 @@ def tariff_prices(tariff: Tariff, month: np.datetime64) -> tuple[np.ndarray, np.
     timed, flat, tariff = np.zeros(len(clock)), 0.0, attrs.evolve(tariff, holidays=())
     for charge in tariff.demand_charges(clock, 3600):
         if charge.rows.all():
-            flat += charge.rate(_TYPICAL_PEAK_KW)
+            flat += charge.rate(TYPICAL_PEAK_KW)
         elif charge.rows.any():
-            timed[charge.rows] += charge.rate(_TYPICAL_PEAK_KW) / charge.rows.sum()
+            timed[charge.rows] += charge.rate(TYPICAL_PEAK_KW) / charge.rows.sum()
     return by_hour(clock, tariff.energy_price(clock, 3600)), by_hour(clock, timed), flat
 
 

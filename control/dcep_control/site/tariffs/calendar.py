@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from dcep_components.base.errors import InputError
+from dcep_control.site.clock import DAY, HOUR
 
-HOUR, DAY = 3600, 86400
 SLOTS = (12, 2, 24)  # month, weekday or weekend, hour
 _LARGEST_CLOCK_CHANGE = 2 * HOUR
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcep_components.base.errors import InputError
+from dcep_control.site.clock import HOUR
 from dcep_control.site.columns import COINCIDENT, EXPORT_PRICE, PRICE, SITE
 from dcep_control.site.tariffs.bill import (
     COINCIDENT_DEMAND,
@@ -24,14 +25,14 @@ from dcep_control.site.tariffs.bill import (
     added,
     with_annual_minimum,
 )
-from dcep_control.site.tariffs.calendar import HOUR, SLOTS, Month, Spans, dates, month_number, monthly_peaks
+from dcep_control.site.tariffs.calendar import SLOTS, Month, Spans, dates, month_number, monthly_peaks
 from dcep_control.site.tariffs.demand import DemandCharge, Ratchet
 from dcep_control.site.tariffs.rates import Rates, Tier, tier_ends, tiered_cost
 
 # Prices may not depend on load to come, so they are the marginal ones of this plant.
-_TYPICAL_PEAK_KW = 1000.0
+TYPICAL_PEAK_KW = 1000.0
 _TYPICAL_DAYS = 30
-_TYPICAL_KWH = 0.6 * _TYPICAL_PEAK_KW * 24 * _TYPICAL_DAYS
+_TYPICAL_KWH = 0.6 * TYPICAL_PEAK_KW * 24 * _TYPICAL_DAYS
 _ROUNDING_KW = 1e-6
 _RATES = ("energy", "flat_demand", "time_of_use_demand", "coincident_demand")
 
@@ -196,7 +197,7 @@ class Tariff:
     def _prices(self) -> np.ndarray:
         marginal = np.zeros(len(self.energy.periods))
         for period, tiers in enumerate(self.energy.periods):
-            ends = tier_ends(tiers, _TYPICAL_DAYS, _TYPICAL_PEAK_KW)
+            ends = tier_ends(tiers, _TYPICAL_DAYS, TYPICAL_PEAK_KW)
             marginal[period] = tiers[int(np.searchsorted(ends, _TYPICAL_KWH, side="right"))].rate
         return marginal[self.energy.period_of] + np.repeat(self.fuel_adjustments, SLOTS[1] * SLOTS[2])
 
@@ -205,7 +206,7 @@ class Tariff:
         """By month, what one more kW of peak adds to the typical plant's energy charge."""
         low, high = (
             np.array([tiered_cost(tiers, _TYPICAL_KWH, _TYPICAL_DAYS, peak) for tiers in self.energy.periods])
-            for peak in (_TYPICAL_PEAK_KW, _TYPICAL_PEAK_KW + 1)
+            for peak in (TYPICAL_PEAK_KW, TYPICAL_PEAK_KW + 1)
         )
         by_day = (high - low)[self.energy.period_of].reshape(SLOTS).mean(axis=2)
         return (by_day @ [5 / 7, 2 / 7]).round(9).tolist()
