@@ -55,6 +55,25 @@ def chart(designs: Sequence[Design], key: str, score: str, colours: Mapping[str,
     return {"data": traces, "layout": layout | {"showlegend": True, "legend": _LEGEND}}
 
 
+def with_references(figure: dict[str, Any], references: Sequence[Design], colours: Mapping[str, str]) -> dict[str, Any]:
+    """The plot of costs, with a level line for each reference, which has no place among the swept values."""
+    places = figure["layout"]["xaxis"]["tickvals"]
+    lines = [
+        {
+            "x": [min(places), max(places)],
+            "y": [design.score("settled_cost")] * 2,
+            "text": [_hover(design)] * 2,
+            "hoverinfo": "text",
+            "name": label(f"{design.controller}, reference: {design.variant.label}"),
+            "mode": "lines+markers",
+            "line": {"color": colours[design.controller], "dash": "dot", "width": 1},
+            "marker": {"symbol": "circle-open"},
+        }
+        for design in references
+    ]
+    return figure | {"data": [*figure["data"], *lines]}
+
+
 def _places(levels: Sequence[Level]) -> dict[Level, float]:
     """To scale if all the values are numbers, and evenly otherwise."""
     to_scale = all(type(level.value) in (int, float) for level in levels)

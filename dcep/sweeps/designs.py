@@ -14,6 +14,11 @@ from dcep.workers.worker import Outcome
 UNMET_OUT = "unmet_with_chiller_out"  # in the outcomes of a sweep that tests it; None where that run failed
 SITE_SCORES = ("site_peak_kW", "carbon_kg", "cap_misses", "reserve_misses")
 _COUNTS = ("starts", "cap_misses", "reserve_misses")
+_LAPSES = {
+    "limit_violations": "violated limits",
+    "cap_misses": "exceeded the power cap",
+    "reserve_misses": "missed a reserve",
+}
 _WORST = ("unmet_fraction", UNMET_OUT, "peak_kW", "site_peak_kW")
 
 
@@ -80,8 +85,8 @@ def answer(designs: Sequence[Design]) -> list[str]:
         complete = [design for design in designs if design.controller == controller and not design.failures]
         key = UNMET_OUT if _tests_outage(designs) else "unmet_fraction"
         if chosen := best(designs, controller):
-            broken = sum(outcome["limit_violations"] for outcome in chosen.outcomes)
-            caveat = f" It violated limits in {broken:,} steps." if broken else ""
+            steps = {what: sum(each.get(name) or 0 for each in chosen.outcomes) for name, what in _LAPSES.items()}
+            caveat = "".join(f" It {what} in {count:,} steps." for what, count in steps.items() if count)
             rank = "best buy" if chosen.payback else "cheapest to run"
             found = f"the {rank} that {condition} is {_merits(chosen)}.{caveat}"
         elif complete := [design for design in complete if design.score(key) is not None]:

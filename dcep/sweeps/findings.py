@@ -23,6 +23,7 @@ SCORES = (
     *("unmet_fraction", "settled_cost", "bill", "saving", "energy_kWh", "peak_kW", "kw_per_ton", "starts"),
     *("imbalance_fraction", "limit_violations", "repaired_commands", "max_supply_temp", "decision_ms"),
 )
+_NOTABLE_SETTLEMENT = 0.1  # of a saving
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -148,6 +149,7 @@ class Findings:
         if broken := sum(bool(row["limit_violations"]) for row in self._rows):
             lines.append(f"Limits were violated in {broken:,} {cases}.")
         lines += [
+            *self._event_warnings(),
             *self._payback_warnings(),
             *self.notes,
             *self._shared_warnings.values(),
@@ -159,12 +161,45 @@ class Findings:
             return [*lines, f"Payback rests on {self._terms.describe()}; and no upkeep, tax or change in prices."]
         return [*lines, "Costs are those of running the plant. For the price of the equipment, give --capital."]
 
+    def _event_warnings(self) -> Iterator[str]:
+        """What controllers did in place of their method, since those cases' costs are not the method's."""
+        counts: dict[tuple[str, str], list[int]] = {}
+        for case, outcome in self._outcomes.items():
+            for event, count in outcome.get("events", {}).items():
+                if not any(event in text for text in outcome["warnings"] if text in self._shared_warnings):
+                    counts.setdefault((case.controller, event), []).append(count)
+        for (name, event), found in counts.items():
+            cases = sum(case.controller == name for case in self._cases)
+            yield f"{name}: It {event} in {len(found):,} of {cases:,} cases, for up to {max(found):,} steps."
+
+    def _saving_warnings(self, reference: Design) -> Iterator[str]:
+        """Signs that savings against one controller's reference owe more to the study than to the equipment."""
+        name = reference.controller
+        paybacks = [each.payback for each in self._designs if each.controller == name and each.is_sound]
+        dearer = sum(each.capital > 0 > each.yearly_saving for each in paybacks if each)
+        if dearer and reference.meets_load and name != "foresight":
+            yield (
+                f"Under {name}, {dearer:,} of {len(paybacks):,} ranked designs cost more to buy and more to run than "
+                "the reference. It may be using the equipment poorly: add the controller foresight, to see what that "
+                "could earn."
+            )
+        if (chosen := self._best[name]) and chosen.payback and chosen.payback.yearly_saving > 0:
+            settled, billed = (reference.score(key) - chosen.score(key) for key in ("settled_cost", "bill"))
+            if abs(billed - settled) > _NOTABLE_SETTLEMENT * settled:
+                yield (
+                    f"Under {name}, the best buy saves {billed:,.2f} on the bill, but {settled:,.2f} once stored cold "
+                    "and unmet load are settled. Payback rests on the second, an estimate that leaves out demand "
+                    "charges, so score a longer period."
+                )
+
     def _payback_warnings(self) -> Iterator[str]:
         references = [design for design in self._designs if design.is_reference]
         if failed := [design.controller for design in references if design.failures]:
             yield f"The reference failed under {listing(failed)}, so there is no payback there."
         if short := [design.controller for design in references if not (design.failures or design.meets_load)]:
             yield f"The reference does not meet the load under {listing(short)}, so savings are against less cooling."
+        for reference in references:
+            yield from self._saving_warnings(reference)
         if references:
             seconds = {case.scenario: case.seconds for case in self._cases if case.key}
             if sum(seconds.values()) < YEAR - DAY:

@@ -3,7 +3,7 @@
 from importlib.metadata import version
 
 from dcep.report import page, schematic
-from dcep.sweeps.chart import chart
+from dcep.sweeps.chart import chart, with_references
 from dcep.sweeps.designs import answer, design_rows, payback_rows
 from dcep.sweeps.findings import Findings
 
@@ -58,13 +58,12 @@ def _plots(results: Findings, keys: list[str]) -> list[str]:
     varied = [key for key in keys if len(used[key]) > 1] or keys[:1]
     # A value that never ran stays off its axis; another failure leaves a gap in its line.
     drawn = [design for design in designs if all(design.variant.levels[key] in used[key] for key in keys)]
-    scores = {"settled_cost": "Cost against the swept values"}
+    references = [design for design in results._designs if design.variant.title and design.meets_load]
+    costs = [with_references(chart(drawn, key, "settled_cost", colours), references, colours) for key in varied]
+    plots = {"Cost against the swept values": costs}
     if not all(design.meets_load for design in complete):
-        scores["unmet_fraction"] = "Unmet load against the swept values"
-    return [
-        page.section(heading, *(page.figure(chart(drawn, key, score, colours)) for key in varied))
-        for score, heading in scores.items()
-    ]
+        plots["Unmet load against the swept values"] = [chart(drawn, key, "unmet_fraction", colours) for key in varied]
+    return [page.section(heading, *map(page.figure, figures)) for heading, figures in plots.items()]
 
 
 def _remarks(results: Findings) -> list[str]:

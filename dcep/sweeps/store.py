@@ -12,7 +12,7 @@ _MAX_BYTES = 20_000_000
 
 
 class Store:
-    """Results by key. `damaged` counts the files that were there but could not be trusted."""
+    """Results by key. `earlier` counts the files that were there at first, and `damaged` those not to be trusted."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self.damaged = folder, 0
@@ -20,6 +20,7 @@ class Store:
             folder.mkdir(parents=True, exist_ok=True)  # before any long work
         except OSError as error:
             raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another place.") from None
+        self.earlier = sum(1 for _ in folder.glob("*.json"))
 
     def get(self, key: str) -> Outcome | None:
         path = self._folder / f"{key}.json"

@@ -79,6 +79,7 @@ def sweep(
     keys = {key for case in cases for key in (case.key, case.outage_key) if key}
     outcomes = {key: found for key in keys if store and (found := store.get(key))}
     reused = sum(case.key in outcomes for case in cases)
+    is_stale = store is not None and store.earlier > store.damaged and not outcomes
     if jobs := unfinished(jobs, outcomes):
         running = run_locally(jobs, workers) if scheduler is None else run_on_cluster(jobs, scheduler, workers)
         task = f"Sweeping {len(cases):,} cases"
@@ -96,6 +97,12 @@ def sweep(
         notes.append(f"No scenario was given, so every variant ran on synthetic weeks sized for {base.name} as it is.")
     if store and store.damaged:
         notes.append(f"Stored cases that were damaged, and so were run again: {store.damaged:,}.")
+    if is_stale:
+        notes.append(
+            "The folder's stored cases are of other inputs or another version of dcep, so none was reused. "
+            "They are kept."
+        )
+    notes += plan.lacking_history(chosen, data)
     sources = plan.sources(data, prices, settings)
     results = SweepResults(base, cases, outcomes, float(max_unmet), notes, reused, sources, terms, standard)
     if out is not None:

@@ -1,13 +1,18 @@
 """Sweeps that weigh designs against their price, and try them with a chiller out."""
 
 import csv
+import re
 
 import attrs
 import pytest
 
 import dcep
 from dcep.cli import main
+from dcep.sweeps import plan
+from dcep.sweeps.designs import answer
+from dcep.sweeps.findings import Findings
 from dcep.sweeps.grid import reference_variant, variants
+from dcep.sweeps.jobs import Case
 from dcep.sweeps.payback import checked_terms
 
 PAPER = dcep.load_plant("paper")
@@ -35,6 +40,42 @@ def test_a_tank_is_appraised_against_the_plant_without_one(tmp_path, capsys):
     assert [row for row in rows if row["best"] == "True"] == [max(rows, key=lambda row: float(row["npv"]))]
     for text in (capsys.readouterr().out, (tmp_path / "report.html").read_text(encoding="utf-8")):
         assert "BEST" in text and "extrapolated from 24 h" in text and "discount rate of 10%" in text
+    assert "baseline, reference: no tank" in text  # its line in the plot
+
+
+def appraised(*changes):
+    """The answer and warnings for the reference and two tanks, whose scores are each a plain one with some changes."""
+    grid = variants(PAPER.layout, SIZES)
+    grid = [reference_variant(PAPER.layout, grid, {"tank": None}), *grid]
+    plain = {"bill": 100, "settled_cost": 100, "unmet_fraction": 0, "limit_violations": 0, "warnings": []}
+    cases = [Case(variant, "mpc", "day", 0, variant.label, 86_400) for variant in grid]
+    stored = {case.key: plain | change for case, change in zip(cases, changes, strict=True)}
+    terms = checked_terms(PAPER.layout, grid, {"fixed": 1}, None, None)
+    found = Findings(PAPER, cases, stored, 0.001, [], 0, [], terms, grid[0])
+    return " ".join([*answer(found._designs), *found._warnings()])
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"bill": 110, "settled_cost": 110}, "1 of 3 ranked designs cost more to buy and more to run"),
+        ({"bill": 60, "settled_cost": 80}, "saves 40.00 on the bill, but 20.00 once"),
+        ({"bill": 80, "settled_cost": 80, "cap_misses": 7}, "It exceeded the power cap in 7 steps"),
+        ({"bill": 80, "settled_cost": 80, "reserve_misses": 4}, "It missed a reserve in 4 steps"),
+        ({"events": {"fell back": 9}}, "mpc: It fell back in 1 of 3 cases, for up to 9 steps"),
+    ],
+)
+def test_what_undermines_a_payback_is_said_with_the_answer(change, words):
+    sound = {"bill": 90, "settled_cost": 90}
+    assert words in appraised({}, sound, change)
+    assert not re.search("more to run|on the bill|steps", appraised({}, sound, sound))
+
+
+def test_a_planner_with_no_history_is_pointed_out():
+    chosen = plan.contenders("baseline,mpc,mpc-perfect", {}, False)
+    (note,) = plan.lacking_history(chosen, plan.conditions(PAPER, DAY, None, 0))
+    assert note.startswith("mpc had no history") and "--train" in note
+    assert not plan.lacking_history(chosen, plan.conditions(PAPER, DAY, DAY, 0))
 
 
 def test_the_best_design_must_ride_through_the_loss_of_a_chiller():

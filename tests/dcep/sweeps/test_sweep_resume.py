@@ -12,6 +12,7 @@ import pytest
 import dcep
 from dcep.sweeps import plan
 from dcep.sweeps.grid import variants
+from dcep.sweeps.store import Store
 from dcep.workers import user_code
 from dcep.workers.processes import run_job
 from dcep_control.rules.baseline import Baseline
@@ -163,6 +164,17 @@ def test_a_damaged_case_is_run_again(tmp_path):
     assert again.reused == 1 and "run again: 2" in again.notes[0]
     assert again.to_frame().drop(columns="decision_ms").equals(first.drop(columns="decision_ms"))
     assert run().reused == 3
+
+
+def test_cases_of_another_version_are_kept_and_run_again_with_a_note(tmp_path):
+    def run():
+        return dcep.sweep(PAPER, {"chillers.count": [5]}, DAY[:12], out=tmp_path)
+
+    Store(tmp_path / "cases").put("0" * 32, {"bill": 1.0})
+    first, again = run(), run()
+    assert first.reused == 0 and "another version of dcep" in first.notes[0]
+    assert again.reused == 1 and not again.notes
+    assert Store(tmp_path / "cases").get("0" * 32) == {"bill": 1.0}
 
 
 def test_a_script_without_a_main_guard_sweeps_its_own_classes(tmp_path):
