@@ -1,7 +1,6 @@
 """Plants of a user's own machines, which have no baseline and are quick to plan."""
 
 import attrs
-import casadi as ca
 
 import dcep
 from dcep.components import CP, Bypass, Coil, Pump, StratifiedTank
@@ -15,10 +14,11 @@ class Machine(dcep.Component):
     slope: float = dcep.parameter("1", default=0.0, doc="Rise in power for each K")
     mist_kW: float = dcep.parameter("kW", default=0.0, doc="Of its pump, if it has a mist")
     burns: bool = dcep.parameter("1", default=False, doc="Whether it runs on gas")
+    always: int = dcep.parameter("1", default=0, doc="Machines that run, if that is no input")
     implicit: bool = dcep.parameter("1", default=False, doc="Whether its power is the root of an equation")
 
     def declare(self, model):
-        running = model.input("running", "1", lower=0, upper=3, integer=True)
+        running = self.always or model.input("running", "1", lower=0, upper=3, integer=True)
         water = model.passage("inlet", "outlet", design_flow=3000 / (CP * 7))
         model.equation("draws_design_flow", water.flow, running * 1000 / (CP * 7))
         cooling = model.freedom("cooling", "kW", lower=0, upper=1000 * running)
@@ -35,10 +35,10 @@ class Machine(dcep.Component):
             work = 100 * root
         if self.burns:
             model.buys("gas", work, price=0.04)
-        model.draws(ca.SX(5) * running if self.burns else work, to_water=0)
+        model.draws(5 * running if self.burns else work, to_water=0)
 
 
-def plant_of(machines, stores=None, floating=False, **more):
+def plant_of(machines, stores=None, floating=False, step=1800, **more):
     """Machines in parallel, and tanks beside a decoupler or in its place."""
     pump, stores = Pump(design_flow=140, controlled=False), stores or {}
     across = {} if floating else {"decoupler": Bypass()}
@@ -51,7 +51,7 @@ def plant_of(machines, stores=None, floating=False, **more):
     ]
     buildings = Coil(capacity=4000, design_supply_temp=6, design_delta_t=7, max_return_temp=17)
     components = machines | stores | across | {"pump": pump, "buildings": buildings} | more
-    return dcep.Plant(components, connections, step=1800, residence_time=900)
+    return dcep.Plant(components, connections, step=step, residence_time=step / 2)
 
 
 def tank(size, flow, **more):

@@ -148,3 +148,11 @@ def test_mpc_is_no_dearer_than_any_rule(name):
     own = scores.pop("mpc")
     assert (own["limit_violations"], own["repaired_commands"]) == (0, 0) and own["unmet_fraction"] < 1e-6
     assert own["settled_cost"] <= min(other["settled_cost"] for other in scores.values())
+
+
+@pytest.mark.parametrize("name", ["value", "mpc", "foresight"])
+def test_a_plant_with_nothing_to_start_is_planned_through_no_load_and_too_much(name):
+    plant, load = plant_of({"chillers": Machine(mist_kW=30, always=2)}), np.resize([0, 0, 900, 900, 3900, 900], 96)
+    run = dcep.simulate(plant, days(900).with_columns(load_kW=load)[:12], name, train=days(900))
+    assert not run.repairs and run["cooling"][:4] == pytest.approx(load[:4])
+    assert run["chillers.mist"][3] > 0.2 and run.events["found no command that met the load within every limit"] >= 2

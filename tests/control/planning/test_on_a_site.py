@@ -12,13 +12,13 @@ from dcep_assembly.plant import assembled
 from small_plants import Machine, plant_of
 
 TANK = TwoTank(size=800_000, max_flow=50, cold_temp=6, warm_temp=13)
-PLANT = plant_of({"chillers": Machine(mist_kW=30)}, {"tank": TANK})
-CLOCK = np.arange("2024-07-30", "2024-08-02", 1800, dtype="datetime64[s]")  # the month ends after two days
-HOUR = np.arange(len(CLOCK)) / 2 % 24
-DAY = np.arange(len(CLOCK)) // 48
+PLANT = plant_of({"chillers": Machine(mist_kW=30)}, {"tank": TANK}, step=3600)
+CLOCK = np.arange("2024-07-30", "2024-08-02", 3600, dtype="datetime64[s]")  # the month ends after two days
+HOUR = np.arange(len(CLOCK)) % 24.0
+DAY = np.arange(len(CLOCK)) // 24
 LOAD = 1100 + 1100 * np.exp(-(((HOUR - 15) / 3) ** 2))
-DAYS = dcep.Scenario(CLOCK, 1800, {"load_kW": LOAD, "wet_bulb_C": 24 + 0 * HOUR, "price_per_kWh": 0.06 + 0 * HOUR})
-PAST = dcep.Scenario(CLOCK - np.timedelta64(7, "D"), 1800, DAYS.columns)
+DAYS = dcep.Scenario(CLOCK, 3600, {"load_kW": LOAD, "wet_bulb_C": 24 + 0 * HOUR, "price_per_kWh": 0.06 + 0 * HOUR})
+PAST = dcep.Scenario(CLOCK - np.timedelta64(7, "D"), 3600, DAYS.columns)
 EVENT = (DAY == 1) & (HOUR >= 14) & (HOUR < 17)
 DEMAND = {"name": "Demand", "market_energy": True, "flatdemandstructure": [[{"rate": 20}]]}
 
@@ -51,10 +51,10 @@ def plain():
 @pytest.mark.parametrize("name", ["value", "mpc", "foresight"])
 def test_the_sites_peak_is_shaved_and_not_the_plants(name, tariff, plain):
     site = 1000 + 600 * ((HOUR >= 7) & (HOUR < 10))
-    days, past = (part.with_columns(site_kW=site)[:96] for part in (DAYS, PAST))
+    days, past = (part.with_columns(site_kW=site)[:48] for part in (DAYS, PAST))
     run = run_of(name, days, past, tariff=tariff(DEMAND))
     assert run.summary["site_peak_kW"] < (plain["power"] + site).max() - 100
-    assert run["power"][site[:96] > 1000].max() < run.summary["peak_kW"] - 200
+    assert run["power"][site[:48] > 1000].max() < run.summary["peak_kW"] - 200
     assert not any("only the tariff" in line for line in run.summary["warnings"])
 
 
@@ -67,22 +67,22 @@ def test_a_solar_surplus_is_soaked_up(name):
 
 
 def test_an_outage_is_charged_for_only_if_it_is_forecast():
-    days = DAYS.with_columns(**{"chillers.available": np.where(EVENT, 1, 3)})[:96]
+    days = DAYS.with_columns(**{"chillers.available": np.where(EVENT, 1, 3)})[:48]
     told, surprised = run_of("mpc", days, forecast=days), dcep.simulate(PLANT, days, "mpc", train=PAST)
     first, last = np.flatnonzero(EVENT)[[0, -1]]
-    np.testing.assert_array_equal(surprised.inputs[:first], run_of("mpc", DAYS[:96]).inputs[:first])
-    assert level(told)[first] > 0.5 and told["chillers.running"][EVENT[:96]].max() == 1
+    np.testing.assert_array_equal(surprised.inputs[:first], run_of("mpc", DAYS[:48]).inputs[:first])
+    assert level(told)[first] > 0.5 and told["chillers.running"][EVENT[:48]].max() == 1
     assert not surprised.repairs and surprised["chillers.running"][first] <= 1
-    assert surprised["cooling"][last + 2 :] == pytest.approx(LOAD[last + 2 : 96])
+    assert surprised["cooling"][last + 2 :] == pytest.approx(LOAD[last + 2 : 48])
 
 
 @pytest.mark.parametrize("name", ["mpc-perfect", "foresight"])
 def test_a_cap_is_prepared_for_and_gives_way_to_the_load(name, plain):
     cap = 0.5 * plain["power"][EVENT].mean()
     kept, missed = (
-        run_of(name, DAYS.with_columns(max_power_kW=np.where(EVENT, most, np.inf))[:96]) for most in (cap, 50)
+        run_of(name, DAYS.with_columns(max_power_kW=np.where(EVENT, most, np.inf))[:48]) for most in (cap, 50)
     )
-    assert kept.summary["cap_misses"] == 0 and kept["power"][EVENT[:96]].max() <= cap
+    assert kept.summary["cap_misses"] == 0 and kept["power"][EVENT[:48]].max() <= cap
     assert missed.summary["cap_misses"] == EVENT.sum()
 
 
@@ -95,7 +95,7 @@ def test_a_reserve_is_kept_however_dear_power_is(name):
 
 
 def test_a_reserve_that_is_forecast_is_there_in_time():
-    run = run_of("mpc-perfect", DAYS.with_columns(**{"tank.min_level": 0.9 * EVENT})[:96])
+    run = run_of("mpc-perfect", DAYS.with_columns(**{"tank.min_level": 0.9 * EVENT})[:48])
     assert run.summary["reserve_misses"] == 0
 
 
@@ -116,7 +116,7 @@ def test_a_months_last_day_sets_no_new_peak(name, tariff, plain):
 @pytest.mark.parametrize("name", ["value", "mpc", "foresight"])
 def test_power_that_a_ratchet_has_paid_for_is_used(name, tariff):
     ratchet = {"lookbackpercent": 0.8, "lookbackrange": 11, "earlier_peaks": {"2024-06": 2000}}
-    days, past = (part.with_columns(price_per_kWh=np.where(HOUR < 6, 0.02, 0.1))[:96] for part in (DAYS, PAST))
+    days, past = (part.with_columns(price_per_kWh=np.where(HOUR < 6, 0.02, 0.1))[:48] for part in (DAYS, PAST))
     shaved, paid = (run_of(name, days, past, tariff=tariff(DEMAND | more)).summary for more in ({}, ratchet))
     assert shaved["peak_kW"] + 50 < paid["peak_kW"] < 1600
 
@@ -125,16 +125,16 @@ def test_power_that_a_ratchet_has_paid_for_is_used(name, tariff):
 def test_a_coincident_peak_is_dodged(name, tariff, plain):
     record = {"coincidentratestructure": [[{"rate": 20}]], "coincidentrateschedule": [[0] * 24] * 12}
     rate = tariff({"name": "Coincident", "market_energy": True} | record)
-    run = run_of(name, DAYS.with_columns(coincident_peak=1.0 * EVENT)[:96], tariff=rate)
-    assert run["power"][EVENT[:96]].max() < 0.8 * plain["power"][EVENT].max()
+    run = run_of(name, DAYS.with_columns(coincident_peak=1.0 * EVENT)[:48], tariff=rate)
+    assert run["power"][EVENT[:48]].max() < 0.8 * plain["power"][EVENT].max()
 
 
 @pytest.mark.parametrize("name", ["value", "mpc", "foresight"])
 def test_no_power_is_burnt_at_a_negative_price(name, plain):
     full = {"tank.cold_mass": 760_000, "tank.warm_mass": 40_000}
-    run = run_of(name, DAYS.with_columns(price_per_kWh=np.where(HOUR < 8, -0.02, 0.06))[:48], initial=full)
-    assert run["power"][:16].sum() < 1.05 * plain.summary["kw_per_ton"] / 3.517 * LOAD[:16].sum()
-    assert level(run)[16] > 0.85
+    run = run_of(name, DAYS.with_columns(price_per_kWh=np.where(HOUR < 8, -0.02, 0.06))[:24], initial=full)
+    assert run["power"][:8].sum() < 1.05 * plain.summary["kw_per_ton"] / 3.517 * LOAD[:8].sum()
+    assert level(run)[8] > 0.85
 
 
 def test_a_band_holds_an_input_and_costs_something(plain):
@@ -145,7 +145,7 @@ def test_a_band_holds_an_input_and_costs_something(plain):
 
 def test_a_setting_keeps_planners_within_the_range_of_the_log():
     fitted = assembled(attrs.evolve(PLANT.layout, covered={"chillers.mist": (0, 0.3), "chillers.cooling": (300, 850)}))
-    free, kept = (dcep.simulate(fitted, DAYS[:48], "mpc", train=PAST, settings=s) for s in ({}, {"bands": "covered"}))
+    free, kept = (dcep.simulate(fitted, DAYS[:24], "mpc", train=PAST, settings=s) for s in ({}, {"bands": "covered"}))
     assert free.summary["time_outside"] > 0.5 and kept.summary["time_outside"] < 0.05
     assert kept.summary["unmet_fraction"] < 1e-6
 

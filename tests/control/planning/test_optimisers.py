@@ -34,7 +34,7 @@ def assert_sound(scores):
 def test_the_benchmark_targets(shared):
     files = {key: shared / "benchmark" / f"{name}.csv" for key, name in (("train", "train"), ("scenario", "test"))}
     scores = dcep.compare(PAPER, controllers="baseline,value,foresight", **files).summary
-    for name, target in (("value", 0.17), ("foresight", 0.205)):
+    for name, target in (("value", 0.195), ("foresight", 0.205)):
         assert_sound(scores[name])
         assert scores[name]["saving"] > target
         assert scores[name]["starts"] <= scores["baseline"]["starts"]
@@ -229,3 +229,17 @@ def test_a_plant_that_falls_short_of_its_model_is_allowed_for(name):
     run = run_of(name, {}, TEST[:72], PAPER.replace({"coil.max_return_temp": 13.8}), model=PAPER)
     assert 0 < run.summary["unmet_fraction"] < 0.005
     assert any("fallen short of its model" in line for line in run.summary["warnings"])
+
+
+def test_an_idle_towers_water_is_kept_clear_of_a_rising_wet_bulb():
+    days = dcep.synthetic_scenario(9, 0, peak_kW=900)[1008:]
+    run = dcep.simulate(PAPER, days, "mpc-perfect")
+    assert_sound(run.summary)
+    assert not run["chillers.running"].all()
+
+
+def test_a_supply_that_has_drifted_warm_is_brought_back():
+    plant, day = dcep.load_plant("variable_primary"), TEST[:36].with_columns(price_per_kWh=0.1, wet_bulb_C=26)
+    light_first = day.with_columns(load_kW=np.interp(np.arange(36), [6, 24], [1200, 2600]))
+    drifted, steady = (dcep.simulate(plant, x, "foresight") for x in (light_first, day.with_columns(load_kW=2600)))
+    assert drifted["power"][-6:].mean() < 1.01 * steady["power"][-6:].mean()
