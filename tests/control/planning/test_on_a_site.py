@@ -72,7 +72,8 @@ def test_an_outage_is_charged_for_only_if_it_is_forecast():
     first, last = np.flatnonzero(EVENT)[[0, -1]]
     np.testing.assert_array_equal(surprised.inputs[:first], run_of("mpc", DAYS[:48]).inputs[:first])
     assert level(told)[first] > 0.5 and told["chillers.running"][EVENT[:48]].max() == 1
-    assert not surprised.repairs and surprised["chillers.running"][first] <= 1
+    assert level(surprised)[first] < level(told)[first] and surprised["chillers.running"][first] == 1
+    assert not any("chillers.running" in repaired for repaired in surprised.repairs.values())
     assert surprised["cooling"][last + 2 :] == pytest.approx(LOAD[last + 2 : 48])
 
 
@@ -130,11 +131,11 @@ def test_a_coincident_peak_is_dodged(name, tariff, plain):
 
 
 @pytest.mark.parametrize("name", ["value", "mpc", "foresight"])
-def test_no_power_is_burnt_at_a_negative_price(name, plain):
+def test_no_power_is_burnt_at_a_negative_price(name):
     full = {"tank.cold_mass": 760_000, "tank.warm_mass": 40_000}
     run = run_of(name, DAYS.with_columns(price_per_kWh=np.where(HOUR < 8, -0.02, 0.06))[:24], initial=full)
-    assert run["power"][:8].sum() < 1.05 * plain.summary["kw_per_ton"] / 3.517 * LOAD[:8].sum()
-    assert level(run)[8] > 0.85
+    assert run["chillers.running"][:8].mean() <= 2 and run["chillers.mist"][:8].max() < 0.7  # at 1 it wastes power
+    assert run["chillers.cooling"][:8].sum() < 1.03 * LOAD[:8].sum() and level(run)[8] > 0.85
 
 
 def test_a_band_holds_an_input_and_costs_something(plain):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dcep
-from dcep.components import Coil, Pipe
+from dcep.components import Coil, Pipe, Pump
 from dcep_control.planning.points import sheet, storage
 from dcep_control.planning.points.axes import Axis, corners
 from dcep_control.planning.points.modes import MOST_MODES, Modes
@@ -45,10 +45,12 @@ def test_a_buildings_share_of_the_load_is_an_axis_where_it_matters():
         ["main.outlet", "far.inlet"],
         ["buildings.outlet", "far.outlet", "decoupler.outlet", "chillers.inlet"],
     ]
-    plant = dcep.Plant({**base.components, "buildings": near, "far": far, "main": Pipe()}, connections)
+    changed = {"buildings": near, "far": far, "main": Pipe(), "pump": Pump(design_flow=100, head=500, controlled=False)}
+    plant = dcep.Plant({**base.components, **changed}, connections)
     shares = {"far.load_kW": np.array([100.0, 1400]), "buildings.load_kW": np.array([1400.0, 100])}
     options = options_of(plant, np.full(2, 1500.0), **shares)
     assert (options.shortfall[..., 0] < 1).argmax(axis=1).tolist() == [2, 3]  # a low delta-T needs a third's flow
+    assert options.power[1, 3, 0] > options.power[0, 3, 0] + 30
 
 
 def test_points_are_found_once_with_progress_and_a_damaged_file_is_not_used(tmp_path, monkeypatch):
