@@ -17,6 +17,7 @@ from dcep_assembly.description.plant_file import read_layout
 from dcep_assembly.equations import step as stepping
 from dcep_assembly.equations.filling import fluid_doubts
 from dcep_assembly.equations.loads import disturbance_values, load_shares
+from dcep_assembly.equations.network import misplaced_starts
 from dcep_assembly.equations.stores import Store, find_stores
 from dcep_assembly.equations.system import assemble
 from dcep_assembly.evaluation.kernel import Kernel
@@ -87,6 +88,7 @@ class Plant:
         ]
         faults += fluid_doubts(self.system.network, self.components)
         faults += self.system.hydraulics.doubts
+        faults += misplaced_starts(self.system.network)
         return list(map(self.layout.source.describe, self.layout.source.summarise(faults)))
 
     def initial_state(self, changes: Values | None = None) -> dict[str, float]:

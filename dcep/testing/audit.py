@@ -151,12 +151,18 @@ class Audit:
         remedy = (
             "Book it with model.gains, loses, draws, stores or holds, or mend the temperature at which water leaves."
         )
+        if model.has_latent_heat:
+            remedy += " model.holds takes kJ, which fall as a store of cold fills."
         leaks, creates = (f"{name} {verb} {{}} kW of heat. {remedy}" for verb in ("leaks", "creates"))
         yield _Test("energy", leaks, creates, carried + booked + delay - heat, throughput)
         # A passage gives out all that it takes in, so the water that a component holds must not change.
         creates, leaks = (f"{name} {verb} {{}} kg/s of the water that it stores." for verb in ("creates", "leaks"))
         yield _Test("mass", creates, leaks, mass, self.rated / (5 * CP) + sum(ca.fabs(w.flow) for w in model.passages))
         yield from _bound_tests(model)
+        if name in self.plant.stores:
+            level = ca.SX(self.plant.stores[name].level)
+            above, below = (f"{name}.level is {{}} {side}. Report it from 0 to 1." for side in ("above 1", "below 0"))
+            yield _Test("bounds", above, below, level - clip(level, 0, 1), 1.0)
         if not (model.freedoms or model.has_latent_heat) and all(
             term == DELAY or (term == "ambient_gain" and model.surroundings) for term, *_ in model.ledger
         ):

@@ -10,6 +10,7 @@ from dcep_assembly.description.faults import PlantError
 from dcep_assembly.plant import Plant
 from dcep_components.base.component import Component
 from dcep_components.base.declaration import Declaration
+from dcep_components.base.declaring import declare
 from dcep_components.base.errors import InputError
 from dcep_components.base.fluids import fluid_named
 
@@ -51,7 +52,10 @@ def rig(component: Component, *, fluid: str | None = None, **settings: Any) -> P
         raise InputError(f"{component!r} is not a Component. Give an instance of one, not its class.")
     name = type(component).__name__
     model = Declaration(name, 600.0, ca.SX.sym("substep"))
-    component.declare(model)
+    try:
+        declare(component, model)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error.__cause__
     if not model.passages:
         raise InputError(f"{name} has no passage, so no water reaches it. Declare one with model.passage.")
     # Brine, and whatever feeds a latent store, must go below 0 degC, or freezing would never be tried.

@@ -11,6 +11,7 @@ from dcep_assembly.description.faults import AGAIN, MOST_SHOWN, Fault, PlantErro
 from dcep_assembly.description.layout import NAME, Layout
 from dcep_components.base.component import Component
 from dcep_components.base.declaration import Declaration
+from dcep_components.base.declaring import declare
 from dcep_components.base.errors import InputError, nearest, suggest
 from dcep_components.base.fluids import Fluid
 from dcep_components.base.passage import Passage
@@ -18,6 +19,7 @@ from dcep_components.base.water import Expr
 
 MAX_STATES = 20_000
 _RESERVED = ("baseline",)
+_ROUNDING = 1e-9
 
 
 @attrs.frozen(eq=False)
@@ -116,7 +118,7 @@ def _declare(
     settings = layout.settings
     model = Declaration(name, settings.step, substep, settings.outlets == "delay", settings.residence_time)
     model.fluids = fluids
-    component.declare(model)
+    declare(component, model)
     model.guard_against_freezing()
     if stuck := [state for state in model.states if state not in model.next_states]:
         raise InputError(f"{listing(stuck)} has no next value. Give it one with model.advance.")
@@ -172,3 +174,14 @@ def _dead_ends(network: Network, circuit: set[int]) -> list[Fault]:
     message = "is not on a closed circuit: its water cannot return. Check which way round its ports are."
     open_ended = [water.name for water in passages if len({loop_of[end] for end in network.ends(water)}) > 1]
     return faults or [component_fault(name, message) for name in open_ended]
+
+
+def misplaced_starts(network: Network) -> list[Fault]:
+    """States that start, and inputs that default, outside their own range."""
+    return [
+        Fault(("components", name), f"{item.name} {verb} {item.start:g}. Give it {item.lower:g} to {item.upper:g}.")
+        for name, model in network.declarations.items()
+        for verb, variables in (("starts out of range, at", model.states), ("defaults out of range, to", model.inputs))
+        for item in variables.values()
+        if not item.lower - _ROUNDING * abs(item.lower) <= item.start <= item.upper + _ROUNDING * abs(item.upper)
+    ]

@@ -162,7 +162,7 @@ class Declaration:
 
     def advance(self, state: Expr, to: Expr) -> None:
         """Gives the value of `state` after `substep` seconds."""
-        if not (ca.SX(state).is_symbolic() and state.name() in self.states):
+        if not (isinstance(state, ca.SX) and state.is_symbolic() and state.name() in self.states):
             raise InputError("only a state can advance. Pass what model.state returned.")
         self.next_states[state.name()] = _scalar(state.name(), to)
 
@@ -369,7 +369,7 @@ class Declaration:
 
     def _freedom(self, symbol: Expr) -> Freedom:
         for freedom in self.freedoms:
-            if ca.is_equal(freedom.symbol, ca.SX(symbol)):
+            if isinstance(symbol, ca.SX) and ca.is_equal(freedom.symbol, symbol):
                 return freedom
         raise InputError("only a freedom can pursue a setpoint or be bound. Pass what model.freedom returned.")
 

@@ -5,7 +5,7 @@ import re
 import reprlib
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import attrs
 
@@ -142,9 +142,12 @@ class ParameterError(InputError):
 class Parameters:
     """A frozen set of `parameter` fields, converted to their units and checked when it is made."""
 
+    def __new__(cls, *values: Any, **named: Any) -> Self:
+        if any(isinstance(value, _UNPROCESSED) for value in vars(cls).values()):
+            raise InputError(f"{cls.__name__} ignores its parameters. Put @attrs.frozen above the class.")
+        return super().__new__(cls)
+
     def __attrs_post_init__(self) -> None:
-        if any(isinstance(value, _UNPROCESSED) for value in vars(type(self)).values()):
-            raise InputError(f"{type(self).__name__} ignores its parameters. Put @attrs.frozen above the class.")
         faults = []
         for field in attrs.fields(type(self)):
             try:

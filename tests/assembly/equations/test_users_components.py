@@ -193,7 +193,12 @@ def test_a_failed_solve_raises():
         (lambda model, water: model.stores(1, water.inlet_temp), "more than its states"),
         (lambda model, water: model.pursue(1, 2, by=water.flow), "only a freedom"),
         (lambda model, water: model.output("x", "1", ca.SX.sym("mine")), "symbol 'mine'"),
-        (lambda model, water: 1 / 0, "its declare method raised ZeroDivisionError"),
+        (lambda model, water: 1 / 0, r"its declare method raised ZeroDivisionError.* at test_users_components.py:\d+"),
+        (lambda model, water: max(water.flow, 0), r"tests a symbol at test_users_components.py:\d+.* use ca.fmax"),
+        (lambda model, water: model.input("x", "1", lower=0, upper=water.flow), "plain numbers"),
+        (lambda model, water: model.output("x", "1", ca.fmax(water.flow * math.exp(water.flow), 0)), "hold a NaN"),
+        (lambda model, water: model.advance("x", 1), "only a state"),
+        (lambda model, water: model.pursue(1, 2, by="x"), "only a freedom"),
     ],
 )
 def test_a_wrong_declaration_is_a_fault_of_its_component(physics, words):
@@ -212,6 +217,8 @@ def test_a_class_without_its_decorator_is_told_so():
 
     with pytest.raises(dcep.InputError, match=r"@attrs\.frozen"):
         Plain()
+    with pytest.raises(dcep.InputError, match=r"@attrs\.frozen"):
+        Plain(size=2)
 
 
 def leaks(model, water):

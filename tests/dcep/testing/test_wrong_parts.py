@@ -6,7 +6,7 @@ import pytest
 
 import dcep
 from dcep.components import Chiller
-from dcep.testing import ConformanceError, check
+from dcep.testing import ConformanceError, check, rig
 
 FULL = 3.6e6  # kJ
 
@@ -16,10 +16,12 @@ class Ice(dcep.Component):
     booked: float = 1.0
     runs_out: bool = True
     freezes_below: float = 0.0
+    start: float = 0.5
+    full_level: float = 1.0
 
     def declare(self, model):
         water = model.passage("inlet", "outlet", design_flow=100)
-        ice = model.state("ice", "1", start=0.5, lower=0, upper=1)
+        ice = model.state("ice", "1", start=self.start, lower=0, upper=1)
         heat = 0.8 * water.cp * water.flow * (self.freezes_below - water.inlet_temp)
         heat = ca.fmin(heat, (1 - ice) * FULL / model.substep / self.booked)
         if self.runs_out:
@@ -27,6 +29,7 @@ class Ice(dcep.Component):
         water.heated_by(heat, state="outlet_temp", start=6)
         model.advance(ice, ice + ca.if_else(heat > 0, self.booked, 1) * heat * model.substep / FULL)
         model.holds(-ice * FULL, at=0)
+        model.output("level", "1", self.full_level * ice)
 
 
 @attrs.frozen
@@ -58,6 +61,8 @@ class TooGood(Chiller):
         (Ice(booked=2), "^Ice leaks"),
         (Ice(runs_out=False), r"^Ice\.ice goes .* below its lower bound of 0"),
         (Ice(freezes_below=15), "^Ice breaks the second law"),
+        (Ice(start=50), r"^Ice\.ice starts out of range, at 50"),
+        (Ice(full_level=100), r"^Ice\.level is .* above 1"),
         (Cooler(), "^Cooler breaks the second law"),
         (Cooler(as_gain=True), "^Cooler breaks the second law"),
         (TooGood(capacity=1000), "^TooGood breaks the second law"),
@@ -74,3 +79,18 @@ def test_a_wrong_part_is_caught(part, words):
 )
 def test_its_sound_twin_passes(part):
     assert check(part, ipopt=False).energy_error < 1e-9
+
+
+def test_a_store_that_overruns_is_caught_without_luck():
+    with pytest.raises(ConformanceError, match="below its lower bound"):
+        check(Ice(runs_out=False), examples=1, ipopt=False)
+
+
+def test_a_plant_warns_of_a_start_out_of_range():
+    assert "Ice.ice starts out of range, at 50. Give it 0 to 1." in " ".join(rig(Ice(start=50)).warnings)
+    assert "out of range" not in " ".join(rig(Ice()).warnings)
+
+
+def test_the_rig_explains_a_slip_as_a_plant_does():
+    with pytest.raises(dcep.InputError, match=r"^Cooler: its declare method tests a symbol"):
+        check(Cooler(lambda model: max(model.ambient(5), 5)))
