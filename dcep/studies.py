@@ -14,6 +14,7 @@ from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError
 from dcep_components.base.units import parse_quantity
 from dcep_control.registry import LEARNERS, NAMES, check_settings, make_controller
+from dcep_control.rules.completed import Completed
 from dcep_control.rules.diagnosis import layout_doubts
 from dcep_control.rules.roles import UnsuitablePlantError
 from dcep_control.running.conditions import check_columns
@@ -177,8 +178,9 @@ def compare(
             if trials:
                 trials.add(controller.name, controller)
             run = run_loop(plant, scenario, controller, context, initial=initial, solver=solver)
-            caveats = layout_doubts(plant) + _caveats(controller, model, scenario, None if is_trained else training)
-            leak = forecast_leak(controller, forecast, scenario)
+            caveats = layout_doubts(plant, _left_to_rules(controller, plant))
+            caveats += _caveats(controller, model, scenario, None if is_trained else training)
+            leak = {} if run.provenance.get("ignored_forecast") else forecast_leak(controller, forecast, scenario)
             caveats += leak.get("caveats", [])
             runs.append(attrs.evolve(run, provenance={**run.provenance, **leak, "caveats": caveats}))
         except UnsuitablePlantError as error:
@@ -191,6 +193,13 @@ def compare(
         found = trials.run([run.name for run in runs])
         runs = [attrs.evolve(run, provenance={**run.provenance, "perturbed": found[run.name]}) for run in runs]
     return Results(runs, notes + _left_out(unsuited, as_run is None))
+
+
+def _left_to_rules(controller: Controller, plant: Plant) -> set[str]:
+    """The inputs that rules alone set in the controller's run."""
+    if isinstance(controller, Completed) and controller.rest.is_rule_based:
+        return plant.inputs.keys() - controller.given
+    return set(plant.inputs) if controller.is_rule_based else set()
 
 
 def _left_out(unsuited: Mapping[str, Exception], needs_baseline: bool) -> list[str]:

@@ -14,7 +14,7 @@ class Learner(dcep.Controller):
         pass
 
     def reset(self, context):
-        self.rules = Baseline()
+        self.rules, self.forecast = Baseline(), context.forecast
         self.rules.reset(context)
 
     def decide(self, observation):
@@ -48,6 +48,25 @@ def test_a_forecast_that_is_the_scenario_is_the_future(step):
     assert [run.provenance["sees_future"] for run in results.values()] == [False, True]
     assert "Its forecast is the scenario itself." in results.summary["Learner"]["warnings"]
     assert verdict(results).controller == "baseline"
+
+
+@pytest.mark.parametrize(
+    ("look", "sees"),
+    [(lambda context: context.plant, False), (lambda context: context.forecast, True), (attrs.evolve, True)],
+)
+def test_only_a_controller_that_looks_at_the_forecast_has_seen_the_future(look, sees):
+    class Own(dcep.Controller):
+        other_inputs_from = "baseline"
+
+        def reset(self, context):
+            self.context = context
+
+        def decide(self, observation):
+            if observation.index == 5:
+                look(self.context)
+            return {}
+
+    assert ("true future" in warnings_of(Own(), forecast=DAYS)) == sees
 
 
 def test_a_forecast_with_errors_is_fair_and_its_exact_columns_are_named():

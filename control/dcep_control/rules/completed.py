@@ -26,6 +26,7 @@ class Completed(Controller):
     def reset(self, context: Context) -> None:
         self.own.reset(context)
         self.rest.reset(context)
+        self.given: set[str] = set()  # the inputs that `own` has set in this run
         self._inputs, components = context.plant.inputs, context.plant.components
         self._tank_flows = {f"{name}.flow" for name, unit in components.items() if isinstance(unit, Tank)}
 
@@ -33,6 +34,7 @@ class Completed(Controller):
         given = self.own.decide(observation)
         if not isinstance(given, Mapping):
             return given  # for the loop to refuse, as it does unknown names and NaN
+        self.given.update(given)
         if not isinstance(self.rest, RuleBased):
             return {**self.rest.decide(observation), **given}
         sound = {name: float(x) for name, x in given.items() if name in self._inputs and _is_number(x)}

@@ -1,6 +1,6 @@
 """Doubts about a plant that assembles without a fault, but cannot run as its author meant."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -17,25 +17,28 @@ from dcep_control.rules.roles import UnsuitablePlantError
 from dcep_control.running.repair import Repair
 
 _WET_BULB = 24.0
-_found: WeakKeyDictionary[Plant, list[str]] = WeakKeyDictionary()
+_found: WeakKeyDictionary[Plant, tuple[list[str], list[str]]] = WeakKeyDictionary()
 
 
-def layout_doubts(plant: Plant) -> list[str]:
-    """Empty for a plant that the rules cannot run, since they are what tries it."""
+def layout_doubts(plant: Plant, left_to_rules: Collection[str] | None = None) -> list[str]:
+    """Empty for a plant that the rules cannot run, since they are what tries it.
+
+    For a run, `left_to_rules` names the inputs that no other controller set.
+    """
     if plant not in _found:
         try:
             trial = _Trial(plant)
-            checks = (
-                trial.unruled_inputs,
-                trial.floating_tanks,
-                trial.pinned_chillers,
-                trial.blocked_chillers,
-                trial.reversed_tanks,
-            )
-            _found[plant] = [doubt for check in checks for doubt in check()]
+            checks = trial.floating_tanks, trial.pinned_chillers, trial.blocked_chillers, trial.reversed_tanks
+            _found[plant] = trial.unruled_inputs(), [doubt for check in checks for doubt in check()]
         except (UnsuitablePlantError, NotImplementedError):
-            _found[plant] = []
-    return _found[plant]
+            _found[plant] = [], []
+    unruled, doubts = _found[plant]
+    held = [name for name in unruled if left_to_rules is None or name in left_to_rules]
+    if not held:
+        return list(doubts)
+    values = listing([f"{name} at {plant.inputs[name].start:g}" for name in held])
+    remedy = "Choose values with `hold` in [baseline], or use mpc, which sets every input."
+    return [f"The rule-based controllers have no rule for some inputs, and leave {values}. {remedy}", *doubts]
 
 
 class _Trial:
@@ -47,7 +50,7 @@ class _Trial:
         self.state = np.array(list(plant.initial_state().values()))
         self.tanks = {name: unit for name, unit in plant.components.items() if isinstance(unit, Tank)}
 
-    def unruled_inputs(self) -> Iterator[str]:
+    def unruled_inputs(self) -> list[str]:
         roles = self.roles
         known = {*roles.pumps, *roles.valves, *self.rules.settings.hold, *(f"{name}.flow" for name in roles.tanks)}
         known |= {switch for pump in roles.pumps if (switch := roles.switch(pump))}
@@ -57,16 +60,7 @@ class _Trial:
             for key in ("running", "setpoint")
         }
         known |= {name for name in self.plant.inputs if name.endswith(".dp_setpoint")}  # held at its design value
-        held = [
-            f"{name} at {item.start:g}"
-            for name, item in self.plant.inputs.items()
-            if name not in known and owner(name) not in roles.towers
-        ]
-        if held:
-            yield (
-                f"The built-in controllers have no rule for some inputs, and leave {listing(held)}. "
-                "Choose values with `hold` in [baseline], or write a controller."
-            )
+        return [name for name in self.plant.inputs if name not in known and owner(name) not in roles.towers]
 
     def floating_tanks(self) -> Iterator[str]:
         tanks = [name for name, unit in self.tanks.items() if not unit.controlled and name not in self.roles.floating]

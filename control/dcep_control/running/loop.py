@@ -71,6 +71,7 @@ def run_loop(
         context = attrs.evolve(context, forecast=scenario, price_lag=0.0)
     elif isinstance(context.forecast, Scenario):
         context = attrs.evolve(context, forecast=prepared(context.forecast, plant, context.tariff))
+    watched = _Watched(**{name: getattr(context, name) for name in attrs.fields_dict(Context)})
     run = Run.blank(controller, plant, scenario, context, solver)
     states, inputs, outputs = run.states, run.inputs, run.outputs
     states[0] = list(plant.initial_state(initial).values())
@@ -85,7 +86,7 @@ def run_loop(
 
     controller.events.clear()
     started = perf_counter()
-    controller.reset(context)
+    controller.reset(watched)
     deciding = perf_counter() - started
     for row, (present, disturbance, modelled, upper) in enumerate(_rows(scenario, plant, context, controller.name)):
         state, (time, seconds, load, wet_bulb, price, values) = states[row], present
@@ -110,8 +111,22 @@ def run_loop(
     inputs += 0.0  # rounding up leaves negative zeros
     context.progress(f"Running {controller.name}", 1.0)
     unused = unused_columns(plant, scenario, context.tariff, columns_read)
+    if context.forecast is not None and not watched.looks:
+        run = attrs.evolve(run, provenance={**run.provenance, "ignored_forecast": True})
     decision_ms = 1e3 * deciding / len(scenario)
     return attrs.evolve(run, decision_ms=decision_ms, events=dict(controller.events), unused_columns=unused)
+
+
+@attrs.frozen(eq=False)
+class _Watched(Context):
+    """Notes whether its forecast was ever looked at. Copying it counts as a look."""
+
+    looks: set[str] = attrs.field(factory=set, init=False, repr=False)
+
+    def __getattribute__(self, name: str) -> Any:
+        if name == "forecast":
+            self.looks.add(name)
+        return object.__getattribute__(self, name)
 
 
 class _Stepper:
@@ -194,7 +209,7 @@ def _values(command: Mapping[str, float], names: tuple[str, ...], controller: st
             f'{place} left out {listing(missing)}. Return every input, or set other_inputs_from = "schedule".'
         )
     wrong = [f"{name} = {command[name]}" for name in names if not _is_finite(command[name])]
-    raise InputError(f"{place} gave {listing(wrong) or 'huge values'}. Return finite numbers, never NaN.")
+    raise InputError(f"{place} gave {listing(wrong) or 'huge values'}. Give each one finite number, never NaN.")
 
 
 def _is_finite(value: Any) -> bool:
