@@ -87,8 +87,15 @@ def _loops(mesh: Mesh) -> str:
 
 
 def _signals(plant: Plant) -> list[tuple[str, ...]]:
-    optional = (item for item in plant.system.disturbances.values() if item.default is not None)
-    return list(dict.fromkeys((item.column, f"or else {item.default:g}") for item in optional))
+    readers: dict[str, dict[float, list[str]]] = {}
+    for item in plant.system.disturbances.values():
+        if item.default is not None:
+            readers.setdefault(item.column, {}).setdefault(item.default, []).append(owner(item.name))
+    return [
+        (column, f"or else {value:g}" + (f" for {listing(names)}" if len(defaults) > 1 else ""))
+        for column, defaults in readers.items()
+        for value, names in defaults.items()
+    ]
 
 
 def _rating(plant: Plant, name: str, unit: Chiller) -> tuple[str, ...]:

@@ -104,7 +104,9 @@ def _number(value: Any, schema: Schema) -> float:
         raise InputError(f"{reprlib.repr(value)} is not a finite number. {remedy}")
     number, unit = float(value), "" if schema.unit == "1" else f" {schema.unit}"
     if not schema.admits(number):
-        raise InputError(f"{number:g}{unit} is out of range. Give a value {schema.range_text()}{unit}.")
+        is_percent = not unit and number > 2 and schema.admits(number / 100) and not schema.admits(2)
+        hint = f" If it is a percentage, write {number / 100:g}." if is_percent else ""
+        raise InputError(f"{number:g}{unit} is out of range. Give a value {schema.range_text()}{unit}.{hint}")
     if abs(number) > _LARGEST or number < schema.above + _LEAST_SIZE:
         raise InputError(f"{number:g}{unit} is beyond any real equipment. Check its exponent and its unit.")
     return number

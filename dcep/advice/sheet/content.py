@@ -100,4 +100,4 @@ def _run_time(name: str, bank: Mapping[str, Any]) -> str:
     running = f"{bank['running']} running" if bank["running"] else "off"
     grain = 24 if bank["hours"] >= 72 else 0.5 if bank["hours"] >= 1 else 1 / 60
     hours = (bank["hours"] + 1e-9) // grain * grain
-    return f"{name} {running} for {'' if bank['change_seen'] else 'at least '}{duration_text(3600 * hours)}"
+    return f"{name}: {running} for {'' if bank['change_seen'] else 'at least '}{duration_text(3600 * hours)}"

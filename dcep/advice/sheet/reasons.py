@@ -150,4 +150,6 @@ def _broken(plan: Plan, trials: Trials, place: tuple[int, int, int]) -> str:
         return f"{name} is {'full' if levels[name] > 0.5 else 'empty'}"
     if limit == "flow_reversed":
         return f"flow reverses in {name}"
+    if limit in ("flow_too_high", "flow_too_low"):  # the second is too much flow the other way
+        return f"too much water flows through {name}"
     return f"{name} passes a limit ({limit.replace('_', ' ')})" if limit else "a limit is reached"

@@ -190,6 +190,11 @@ def _share(plant: Plant, meters: Meters, units: list[Unit], total: np.ndarray) -
 
     left = total - sum(unit.log.need("cooling") * len(unit.members) for unit in everyone if unit not in units)
     flow, power = chilled_flow(whole), meters.shared[CHILLER].find("power") if CHILLER in meters.shared else None
+    if power is not None and len(meters.shared[CHILLER].parts.get("power", ())) > 1:
+        whole.notes.append(
+            f"{meters.shared[CHILLER].sources['power']} count as one meter, since their headers name no chiller of the "
+            f"plant file. Name the chillers as the log does, or give --column {everyone[0].name}.power=HEADER for each."
+        )
     for unit in everyone:
         log, whose = unit.log, "" if len(everyone) * len(unit.members) == 1 else "its share of "
         if unit in units:

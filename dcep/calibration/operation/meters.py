@@ -38,6 +38,14 @@ _STATUS_WORDS = ("", "status", "on", "run", "runstatus")
 
 _ENERGY = r"\b(?:energy|consumption|[km]? ?wh)\b"
 _NOT_ELECTRIC = r"(?i)/|(?<![a-z])(?:per|tons?|tonh|rt|trh|rth|[km]*btu)"
+_KINDS = (("ch", "chlr", "chiller"), ("ct", "tower", "cooling tower"))  # one word for another, before a number
+_ASIDE = r"\b(?:tes|tank|storage|bypass|decoupler|make ?up|blow ?down)\b"
+_SECONDARY = r"\b(?:schw|sec|secondary)\b"
+# Headers that need name no component, if only one has that quantity.
+_SOLE = {
+    "dp_setpoint": r"\b(?:dp|diff\w* press\w*) (?:set ?point|sp|stpt)\b",
+    "level": r"^(?:(?:tes|tank|storage|ice) )+(?:level|charge|soc|state of charge)\b",
+}
 
 Offers = dict[str, list[Column]]
 
@@ -76,7 +84,8 @@ class Meters:
 
 def deal(plant: Plant, table: Table, clock: np.ndarray, held_out: int) -> Meters:
     """Gives each component the columns that the user chose for it, that name it, or that name its role."""
-    names, roles = _unit_names(plant, table), _roles(plant)
+    names, duties = _unit_names(plant, table), _roles(plant)
+    roles = duties | {name: CENTRIFUGAL for name, part in plant.components.items() if isinstance(part, CentrifugalPump)}
     quantities = {name: _quantities(plant, plant.layout.members(name)[0]) for name in names}
     choices = _choices(table.options.columns, quantities, plant)
     taken = set()
@@ -85,7 +94,8 @@ def deal(plant: Plant, table: Table, clock: np.ndarray, held_out: int) -> Meters
             with contextlib.suppress(InputError):
                 taken.add(table.column(part.strip()).position)
     free = [column for column in table.columns if column.position not in taken]
-    owners = {column: _named_in(column, names) for column in free}
+    tags = {name: _tag(name, loosely=_is_one_machine(plant, name)) for name in names}
+    owners = {column: _named_in(column, tags) for column in free}
 
     def log(name: str, known: dict[str, Quantity], offered: Offers) -> Log:
         own = attrs.evolve(table, options=attrs.evolve(table.options, columns=choices.get(name, {})))
@@ -102,19 +112,28 @@ def deal(plant: Plant, table: Table, clock: np.ndarray, held_out: int) -> Meters
         units.append(Unit(name, members, roles.get(members[0], ""), log(name, quantities[name], offered)))
     offered_already = {c.position for unit in units for found in (unit.log.offered or {}).values() for c in found}
     rest = [c for c in free if c.position not in offered_already and not _is_variable(c, plant)]
+    for quantity, pattern in _SOLE.items():
+        if len(having := [unit for unit in units if quantity in unit.log.quantities]) == 1:
+            _offer(having[0], {quantity: [c for c in rest if re.search(pattern, words(c.name))]})
+    rest = [c for c in rest if not _is_aside(c, owners[c] in plant.stores)]
     shared = {}
     for role in vocabulary.ROLES:
         peers = [unit for unit in units if unit.role == role]
-        if len(peers) == 1:
-            peers[0].log.offered = _by_role(role, peers[0].log.quantities, rest, table) | {
-                **(peers[0].log.offered or {})
-            }
+        on_curves = [unit for unit in units if duties.get(unit.members[0]) == role]
+        if len(sole := peers or on_curves) == 1:
+            _offer(sole[0], _by_role(role, sole[0].log.quantities, rest, table))
         elif peers:
             known = quantities_of(plant.components[peers[0].members[0]])
             shared[role] = log(role, known, _by_role(role, known, rest, table))
             shared[role].owner = f"{peers[0].name}."
     whole = {name: candidates(name, PLANT, [_spelt(c) if name == "power" else c for c in rest]) for name in PLANT}
-    whole["flow"] = candidates("flow", vocabulary.CHILLER, rest)
+    # A secondary flow is not the chillers', but a log with no other measure of cooling has only that to go by.
+    has_cooling = whole["cooling"] or whole["load"] or any("cooling" in (unit.log.offered or {}) for unit in units)
+    secondary = [unit for unit in units if duties.get(unit.members[0]) == SECONDARY]
+    beyond = [c for c in rest if secondary and has_cooling and re.search(_SECONDARY, words(c.name))]
+    whole["flow"] = candidates("flow", vocabulary.CHILLER, [c for c in rest if c not in beyond])
+    if len(secondary) == 1:
+        _offer(secondary[0], {"flow": candidates("flow", vocabulary.CHILLER, beyond)})
     for name, found in whole.items():  # a run's totals carry no unit
         is_run = any(unit.log.prefix for unit in units) and [column.label for column in found] == [name]
         rest = [attrs.evolve(c, unit=PLANT[name].unit) if is_run and c.label == name else c for c in rest]
@@ -124,14 +143,41 @@ def deal(plant: Plant, table: Table, clock: np.ndarray, held_out: int) -> Meters
     return Meters(plants, units, shared)
 
 
+def _offer(unit: Unit, offers: Offers) -> None:
+    """Columns for the quantities that have none yet."""
+    unit.log.offered = offers | {name: found for name, found in (unit.log.offered or {}).items() if found}
+
+
+def _is_aside(column: Column, of_store: bool) -> bool:
+    """Whether it tells of water that is not the chillers', though it may look so: 'TES flow', 'Tank tons'."""
+    text = words(column.name)
+    return bool(of_store or re.search(_ASIDE, text)) and not re.search(r"\b(?:pumps?|chillers?|power|total)\b", text)
+
+
+def _is_one_machine(plant: Plant, name: str) -> bool:
+    part = plant.components.get(name)
+    return part is not None and getattr(part, "count", 1) == 1
+
+
+def _tag(name: str, *, loosely: bool = False) -> str:
+    """A pattern for a name among a header's words: ch1 is also 'CH-1' and 'CH_01', and loosely 'Chiller 1'."""
+    parts = re.findall(r"\d+|[^\d ]+", words(name))
+    pattern = ""
+    for before, part, after in zip(["", *parts], parts, [*parts[1:], ""], strict=False):
+        kind = next((kind for kind in _KINDS if loosely and part in kind and after.isdecimal()), (part,))
+        gap = "" if not before else " " if before.isdecimal() and part.isdecimal() else " ?"
+        pattern += gap + (f"0*{int(part)}" if part.isdecimal() else f"(?:{'|'.join(kind)})")
+    return rf"\b{pattern}\b" if parts else "(?!)"
+
+
 def _unit_names(plant: Plant, table: Table) -> list[str]:
     """Copies stay together if they are alike, and no header or choice names one of them."""
-    mentioned = [f" {words(text)} " for text in (*table.options.columns, *(c.header for c in table.columns))]
+    mentioned = [words(text) for text in (*table.options.columns, *(c.header for c in table.columns))]
     together = {
         copy: group
         for group, copies in plant.layout.groups.items()
         if all(plant.components[copy] == plant.components[copies[0]] for copy in copies)
-        and not any(f" {words(copy)} " in text for copy in copies for text in mentioned)
+        and not any(re.search(tag, text) for tag in map(_tag, copies) for text in mentioned)
         for copy in copies
     }
     return list(dict.fromkeys(together.get(name, name) for name in plant.components))
@@ -144,6 +190,7 @@ def _roles(plant: Plant) -> dict[str, str]:
     roles |= {name: TOWER for name, part in parts.items() if is_fittable(part) and isinstance(part, Tower)}
     roles |= {name: COIL for name, part in parts.items() if is_fittable(part) and isinstance(part, Coil)}
     pumps = [name for name, part in parts.items() if is_fittable(part) and name not in roles]
+    pumps += [name for name, part in parts.items() if isinstance(part, CentrifugalPump)]
     warm = {number for name, number in network.circuit_of.items() if name.endswith(".condenser_flow")}
     warm |= {network.circuit_of[f"{name}.flow"] for name, role in roles.items() if role == TOWER}
     passing = [*pumps, *(name for name, role in roles.items() if role == CHILLER)]
@@ -155,7 +202,7 @@ def _roles(plant: Plant) -> dict[str, str]:
         roles[name] = CONDENSER if is_warm else PRIMARY if (inputs & with_chillers).any() else SECONDARY
     if PRIMARY not in roles.values():
         roles = {name: PRIMARY if role == SECONDARY else role for name, role in roles.items()}
-    return roles | {name: CENTRIFUGAL for name, part in parts.items() if isinstance(part, CentrifugalPump)}
+    return roles
 
 
 def _quantities(plant: Plant, member: str) -> dict[str, Quantity]:
@@ -202,10 +249,11 @@ def _choices(
     return choices
 
 
-def _named_in(column: Column, names: list[str]) -> str:
-    """The component with the longest name that a header holds."""
-    found = [name for name in names if f" {words(name)} " in f" {words(column.name)} "]
-    return max(found, key=len, default="")
+def _named_in(column: Column, tags: Mapping[str, str]) -> str:
+    """The component with the longest name that a header holds. Its own spelling wins over another."""
+    text = words(column.name)
+    found = [name for name, tag in tags.items() if re.search(tag, text)]
+    return max(found, key=lambda name: (f" {words(name)} " in f" {text} ", len(name)), default="")
 
 
 def _is_variable(column: Column, plant: Plant) -> bool:
@@ -214,7 +262,7 @@ def _is_variable(column: Column, plant: Plant) -> bool:
 
 def _spelt(column: Column, without: str = "") -> Column:
     """A column under the header that is matched: less a component's name, and with a unit of power as a word."""
-    text = f" {words(column.name)} ".replace(f" {words(without)} ", " ", 1).strip()
+    text = " ".join(re.sub(f"(?:^plant )?{_tag(without, loosely=True)}", "", words(column.name), count=1).split())
     is_power = re.search(r"(?i)[(\[](?:k?w|mw|watts)[)\]]", column.header)
     if is_energy(column) and not re.search(_NOT_ELECTRIC, column.header):
         return attrs.evolve(column, header=f"{re.sub(_ENERGY, '', text)} kw".strip())

@@ -172,7 +172,7 @@ def _score(readings: Readings, log: PlantLog, run: Run, before: Run, first_day: 
     if unmetered := [name for name in drawing if name not in log.metered]:
         about["metered"] = f"The score leaves out {listing(unmetered)}, for which the log has no meter."
     if (unmet := run.summary["unmet_fraction"] or 0) > _NOTABLE_UNMET:
-        about["unmet"] = f"The replay misses {unmet:.0%} of the load, so the plant file's sizes do not suit this log."
+        about["unmet"] = f"The replay misses {unmet:.0%} of the load. Check the sizes, and which machines it ran."
     if count := int(estimated[split:].sum()):
         about["wet_bulb"] = (
             f"In {count:,} of those hours the wet bulb comes from the condenser water, so they do not test the towers."

@@ -76,4 +76,4 @@ def coverage_warnings(run: Record) -> Iterator[str]:
     shares = sorted(((steps.mean(), name) for name, steps in _beyond(run).items() if steps.any()), reverse=True)
     if shares:
         causes = listing([f"{name} ({share:.1%})" for share, name in shares])
-        yield f"{outside(run).mean():.1%} of its time is outside the range that the plant was fitted on: {causes}."
+        yield f"{outside(run).mean():.1%} of the run is outside the range that the plant was fitted on: {causes}."

@@ -151,7 +151,7 @@ def _warnings(run: Record, summary: Mapping[str, Any], leftover: float) -> Itera
     if run.provenance.get("sees_future"):
         yield "It was given the true future, so it is a yardstick and cannot run a real plant."
     if run.tariff and not run.provenance.get("optimises_demand") and run.tariff.has_demand_charges:
-        yield "It sees only the tariff's energy price, and does not optimise the demand charges."
+        yield "The controller sees only the tariff's energy price, and does not optimise the demand charges."
     if (summary["unmet_fraction"] or 0) > _NOTABLE_UNMET:
         yield (
             f"{summary['unmet_fraction']:.2%} of the load was not met. The settled cost charges each kWh of it as a "
