@@ -9,7 +9,7 @@ from dcep_components.base.errors import InputError
 from dcep_control.planning.outlook import is_limit, planned_columns, present_columns
 from dcep_control.running.controller import Context, Observation
 from dcep_control.site.clock import week_seconds
-from dcep_control.site.columns import COINCIDENT, EXPORT_PRICE, LOAD, MAX_POWER, PRICE, REQUIRED
+from dcep_control.site.columns import AVAILABLE, COINCIDENT, EXPORT_PRICE, MAX_POWER, PRICE, REQUIRED
 from dcep_control.site.forecasting import Forecaster
 from dcep_control.site.scenario import Scenario
 
@@ -24,6 +24,7 @@ class Forecasts:
         self._context, self._history, self._step, self._offset = context, history, context.plant.step, 0
         self._is_flagged = bool(context.tariff and context.tariff.coincident_demand.charged)
         self._forecasters: list[Forecaster] = []
+        self.seconds_seen = len(history) * history.step if history else 0.0
         self.is_uncovered = False  # whether the last forecast had to stand in for the caller's
 
     def observe(self, observation: Observation) -> None:
@@ -32,6 +33,7 @@ class Forecasts:
             self._names = self._wanted(observation.columns)
             self._begin([name for name in self._names if not is_limit(name) and name != COINCIDENT])
         self._present = present_columns(observation, self._names)
+        self.seconds_seen += self._step
         for forecaster in self._forecasters:
             forecaster.observe(observation.week_seconds, [self._present[name].item() for name in forecaster.columns])
 
@@ -39,7 +41,7 @@ class Forecasts:
         """Columns from now on, or none if they hold a NaN; and whether the caller gave them."""
         given, tariff = self._given(observation, steps), self._context.tariff
         self.is_uncovered = given is None and self._context.forecast is not None
-        columns, steps = dict(given or {}), len(given[LOAD]) if given else steps
+        columns, steps = dict(given or {}), min(map(len, given.values())) if given else steps
         for forecaster in self._forecasters:
             if not set(forecaster.columns) <= set(columns):
                 columns = forecaster.predict(observation.week_seconds, steps) | columns
@@ -56,7 +58,7 @@ class Forecasts:
                 EXPORT_PRICE
             ):
                 columns[EXPORT_PRICE] = sold
-        is_usable = all((np.isfinite(values) | (name == MAX_POWER)).all() for name, values in columns.items())
+        is_usable = all(_is_usable(name, values) for name, values in columns.items())
         return (columns if is_usable else {}), given is not None
 
     def _wanted(self, given: Mapping[str, Any]) -> list[str]:
@@ -91,10 +93,19 @@ class Forecasts:
         return {name: forecast.columns[name][row : row + steps] for name in self._wanted(forecast.columns)}
 
     def _checked(self, columns: Mapping[str, Any], steps: int) -> dict[str, np.ndarray]:
-        try:
-            found = {name: np.broadcast_to(np.asarray(columns[name], float), steps) for name in self._wanted(columns)}
-        except (LookupError, TypeError, ValueError):
-            raise InputError(f"The forecast must return {', '.join(REQUIRED)}, each with {steps} numbers.") from None
-        return found | {
-            name: np.nan_to_num(found[name], nan=np.inf, posinf=np.inf) for name in found if name == MAX_POWER
-        }
+        names = [name for name in self._wanted(columns) if name in columns] if hasattr(columns, "keys") else []
+        if not names:
+            raise InputError(f"The forecast must return columns by name, such as {', '.join(REQUIRED)}.")
+        found = {}
+        for name in names:
+            try:
+                found[name] = np.broadcast_to(np.asarray(columns[name], float), steps)
+            except (TypeError, ValueError):
+                raise InputError(f"The forecast must return one number for {name}, or {steps} of them.") from None
+            if name == MAX_POWER or name.endswith(AVAILABLE):  # empty means none
+                found[name] = np.where(np.isnan(found[name]), np.inf, found[name])
+        return found
+
+
+def _is_usable(name: str, values: np.ndarray) -> bool:
+    return not np.isnan(values).any() if is_limit(name) else bool(np.isfinite(values).all())

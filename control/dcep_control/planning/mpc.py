@@ -18,12 +18,14 @@ from dcep_control.running.loop import prepared
 from dcep_control.running.policy import Optimiser
 from dcep_control.running.scoring.summary import usual_price
 from dcep_control.running.switching import price_scale
+from dcep_control.site.clock import DAY
 from dcep_control.site.columns import COINCIDENT, LOAD, PRICE, SITE
 from dcep_control.site.scenario import Scenario
 from dcep_control.site.tariffs.demand import DemandCharge
 from dcep_control.site.tariffs.peaks import Peaks
 
 OWN_FORECAST = "used its own forecast, as the one given did not cover the time,"
+HELD = "held its stores still, as demand charges need a forecast or a day of history (give it training data),"
 _LEVELS, _CAP_LEVELS = 49, 25
 _CAP_INTERVAL = 4 * 3600  # seconds between choices of the demand caps
 _SURPRISE = 0.03  # a price this far from its forecast, as a share of the usual price, calls for a new plan
@@ -59,6 +61,7 @@ class MPC(Optimiser):
         self._peaks, self._caps_at = Peaks(context.tariff, self._step, context.until), -math.inf
         self._planner: Planner | None = None
         self._caps: Caps = {}
+        self._held: np.ndarray | None = None
         self._charges: list[DemandCharge] = []
         self._expected: dict[str, np.ndarray] = {}
         self._planned_at, self._scale, self._worth = 0, 0.0, 0.0
@@ -75,6 +78,9 @@ class MPC(Optimiser):
             return planner.dispatcher.fall_back(observation, present, self._worth)
         if self._forecasts.is_uncovered:
             self.events[OWN_FORECAST] += 1
+        if self._held is not None:
+            self.events[HELD] += 1
+            return planner.dispatcher.choose(observation, present, self._held)
         if self._charges:
             present = present_cap(present, self._peaks, observation, self._caps)
         return planner.dispatcher.choose(observation, present, self._values[age // planner.programme.stride + 1])
@@ -107,6 +113,12 @@ class MPC(Optimiser):
             return
         clock = observation.time + (np.arange(len(prices)) * self._step).astype("timedelta64[s]")
         self._charges = self._peaks.charges(clock, columns)
+        if self._charges and not is_given and planner.table.storages and self._forecasts.seconds_seen <= DAY:
+            # A flat forecast would have the stores empty, or filling, when the day's peak comes.
+            if self._held is None:
+                self._held = planner.programme.holding(planner.dispatcher.levels(observation), 4 * self._scale)
+            return
+        self._held = None
         if self._charges and not is_given:
             columns[LOAD] = columns[LOAD] * (1 + self.settings.demand_margin)
         programme, firsts = planner.programme, self._periods(observation, len(clock), planner.programme.stride)

@@ -119,7 +119,7 @@ def in_periods(columns: Columns, firsts: np.ndarray) -> dict[str, np.ndarray]:
     """Rows of steps, merged into periods that begin at the steps `firsts`. Limits take their strictest value."""
     counts = np.diff(firsts, append=len(columns[LOAD]))
     merges = {"min": np.minimum.reduceat, "max": np.maximum.reduceat, "mean": lambda *x: np.add.reduceat(*x) / counts}
-    return {name: merges[kind_of(name).combined](values, firsts) for name, values in columns.items()}  # type: ignore[operator]
+    return {name: merges[kind_of(name).combined](values, firsts) for name, values in columns.items()}
 
 
 def _like(by_period: np.ndarray, figures: np.ndarray) -> np.ndarray:

@@ -98,6 +98,12 @@ class Programme:
         held = self.sizes[:, None, None, None] * self.levels * bool(self.table.storages)
         return np.broadcast_to(-worth * held, self.shape)
 
+    def holding(self, levels: np.ndarray, price: float) -> np.ndarray:
+        """Values that keep each store near its one of `levels`, at a price for each kWh of cooling away from it."""
+        nearest = self.levels[np.abs(self.levels - levels[:, None]).argmin(axis=1)]
+        away = self.sizes[:, None] * np.abs(self.levels - nearest[:, None])
+        return np.broadcast_to(price * away[:, None, None], self.shape)
+
     def solve(self, stages: Stages, switch_costs: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The values at the start of each period, then `end`."""
         values = np.empty((len(stages.hours) + 1, *self.shape))

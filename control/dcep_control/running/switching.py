@@ -46,7 +46,7 @@ class SwitchingSettings(Parameters):
 
     def of_each(self, key: str, plant: Plant, machines: list[str]) -> np.ndarray:
         """A setting for each machine; NaN where it has no value."""
-        own = {}
+        own: dict[str, float] = {}
         for name, value in (self.by_machine or {}).get(key, {}).items():
             members = plant.layout.members(name)
             if not members or not set(members) <= set(machines):

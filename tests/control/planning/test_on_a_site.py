@@ -67,11 +67,11 @@ def test_a_solar_surplus_is_soaked_up(name):
 
 
 def test_an_outage_is_charged_for_only_if_it_is_forecast():
-    days = DAYS.with_columns(**{"chillers.available": np.where(EVENT, 1, 3)})[:48]
+    days = DAYS.with_columns(**{"chillers.available": np.where(EVENT, 1, np.inf)})[:48]
     told, surprised = run_of("mpc", days, forecast=days), dcep.simulate(PLANT, days, "mpc", train=PAST)
     first, last = np.flatnonzero(EVENT)[[0, -1]]
     np.testing.assert_array_equal(surprised.inputs[:first], run_of("mpc", DAYS[:48]).inputs[:first])
-    assert level(told)[first] > 0.5 and told["chillers.running"][EVENT[:48]].max() == 1
+    assert not told.events and level(told)[first] > 0.5 and told["chillers.running"][EVENT[:48]].max() == 1
     assert level(surprised)[first] < level(told)[first] and surprised["chillers.running"][first] == 1
     assert not any("chillers.running" in repaired for repaired in surprised.repairs.values())
     assert surprised["cooling"][last + 2 :] == pytest.approx(LOAD[last + 2 : 48])
@@ -165,3 +165,16 @@ def test_a_setting_keeps_planners_within_the_range_of_the_log():
 def test_a_wrong_setting_is_refused(settings, words):
     with pytest.raises(dcep.InputError, match=words):
         dcep.simulate(PLANT, DAYS[:2], "mpc", settings=settings)
+
+
+def test_with_no_history_mpc_holds_its_stores_for_a_day_under_demand_charges(tariff):
+    run = run_of("mpc", DAYS[:48], None, tariff=tariff(DEMAND))
+    assert np.ptp(level(run)[:25]) < 0.03 and list(run.events.values()) == [24]
+
+
+def test_a_forecast_may_give_some_columns_only():
+    run = run_of("mpc", DAYS[:4], forecast=lambda observation, steps: {"price_per_kWh": 0.06 + (np.arange(steps) > 4)})
+    assert level(run)[-1] > 0.8
+    for given, words in (({"price": 0.1}, "columns by name"), ({"load_kW": [1, 2]}, "for load_kW, or 24")):
+        with pytest.raises(dcep.InputError, match=words):
+            run_of("mpc", DAYS[:4], forecast=lambda observation, steps, given=given: given)

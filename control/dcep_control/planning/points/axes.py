@@ -29,7 +29,8 @@ class Axis:
     is_share: bool = False  # a building's load, as a share of the total
 
     def value(self, node: np.ndarray | int) -> np.ndarray:
-        return self.origin + self.stride * (np.sign(node) * (2.0 ** np.abs(node) - 1) if self.widening else node)
+        strides = np.sign(node) * (2.0 ** np.abs(node) - 1) if self.widening else node
+        return self.origin + self.stride * np.asarray(strides)
 
     def locate(self, columns: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """For each row: the node below, and the share of the way to the next."""

@@ -78,7 +78,7 @@ class Resting:
         following, figures = self._settle.batch(*rows)
         columns = figures.T.reshape(-1, *shape)
         rates = figures[:, len(columns) - self._size :].reshape(*shape, self._size)
-        return Rest(following.reshape(*shape, len(self.start)), *columns[: len(columns) - self._size], rates)
+        return Rest._make([following.reshape(*shape, len(self.start)), *columns[: len(columns) - self._size], rates])
 
     def identity(self) -> tuple[object, ...]:
         """Its equations and first state, as plain data."""
