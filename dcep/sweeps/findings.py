@@ -23,6 +23,7 @@ SCORES = (
     *("unmet_fraction", "settled_cost", "bill", "saving", "energy_kWh", "peak_kW", "kw_per_ton", "starts"),
     *("imbalance_fraction", "limit_violations", "repaired_commands", "max_supply_temp", "decision_ms"),
 )
+_MOST_IMBALANCE = 0.005  # of the cooling delivered
 _NOTABLE_SETTLEMENT = 0.1  # of a saving
 
 
@@ -43,7 +44,7 @@ class Findings:
     @cached_property
     def _outcomes(self) -> dict[Case, Outcome]:
         """With each saving against the baseline on the same variant, scenario and seed."""
-        found = {case: self._stored[case.key] if case.key else {"error": case.variant.error} for case in self._cases}
+        found = {case: self._trusted(case.key) if case.key else {"error": case.variant.error} for case in self._cases}
         rivals: dict[tuple[Any, ...], list[Case]] = {}
         for case in (case for case in self._cases if "error" not in found[case]):
             rivals.setdefault((case.variant, case.scenario, case.seed), []).append(case)
@@ -51,11 +52,22 @@ class Findings:
             scores = with_savings({case.controller: found[case] for case in cases})
             found |= zip(cases, scores.values(), strict=True)
         for case in (case for case in self._cases if case.outage_key and "error" not in found[case]):
-            out = self._stored[case.outage_key]
+            out = self._trusted(case.outage_key)
             unmet = None if "error" in out else out["unmet_fraction"] or 0.0
             remarks = [f"With a machine of {case.chiller_out} out, it failed: {out['error']}"] if unmet is None else []
             found[case] = found[case] | {UNMET_OUT: unmet, "warnings": [*found[case]["warnings"], *remarks]}
         return found
+
+    def _trusted(self, key: str) -> Outcome:
+        """A stored outcome; or a failure, if it met the load only outside the range in which its equations hold."""
+        outcome = self._stored[key]
+        imbalance = outcome.get("imbalance_fraction") or 0
+        if imbalance > _MOST_IMBALANCE and outcome["limit_violations"] and meets_load(outcome, self._max_unmet):
+            return {
+                "error": f"It violated limits in {outcome['limit_violations']:,} steps and created or lost heat equal "
+                f"to {imbalance:.1%} of its cooling, so it does not show that the load can be met."
+            }
+        return outcome
 
     @cached_property
     def _rows(self) -> list[dict[str, Any]]:

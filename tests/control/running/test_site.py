@@ -111,6 +111,12 @@ def test_an_outage_binds_any_controller_and_the_repair_starts_no_machine_that_is
     assert "Machines were out (chillers.available) in 4 of 12 steps" in said(run)
 
 
+@pytest.mark.parametrize(("left", "words"), [(1, "does not show that the load can be met"), (3, "The load was met")])
+def test_an_outage_is_not_called_safe_on_the_strength_of_a_violated_limit(left, words):
+    plant = dcep.load_plant("campus").replace({"bypass.reversible": False})
+    assert words in said(dcep.simulate(plant, HOURS.with_columns(load_kW=3500, **{"chillers.available": left})))
+
+
 def test_the_repairs_search_keeps_within_an_outage():
     plant = dcep.Plant({**PAPER.components, "own": Needy()}, PAPER.layout.connections, outlets="delay")
     names, repair = list(plant.inputs), Repair(plant)

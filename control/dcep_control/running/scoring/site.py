@@ -67,6 +67,8 @@ def _outages(run: Record) -> Iterator[str]:
         outcome = "The load was met in them."
         if share > _NOTABLE_UNMET:
             outcome = f"{share:.2%} of their load was not met, at worst {unmet.max():,.0f} kW."
+        elif broken := int(during[list(run.violations)].sum()):
+            outcome = f"Limits were violated in {broken:,} of them, so this run does not show that the load can be met."
         names = listing([name for name, steps in out.items() if steps.any()])
         yield f"Machines were out ({names}) in {_steps(run, int(during.sum()))}. {outcome}"
 
