@@ -9,6 +9,8 @@ import dcep
 
 STORED = Path(__file__).parent / "fixtures" / "format_1"
 SUMMARY = json.loads((STORED / "summary.json").read_text())
+ADDED = STORED.with_name("format_1_additions")
+ADDED_SUMMARY = json.loads((ADDED / "summary.json").read_text())
 # The stored figures come from the simpler models that docs/physics.md lists.
 SIMPLER_MODELS = {
     "baseline.paper_fans": True,
@@ -58,3 +60,30 @@ def test_the_policies_meet_the_load_with_the_default_models(name):
     run = dcep.simulate(STORED / "plant.toml", STORED / "scenario.csv", STORED / f"{name}.json")
     assert run.summary["unmet_fraction"] < 1e-3
     assert run.summary["bill"] == pytest.approx(SUMMARY[name]["bill"], rel=0.15)
+
+
+def test_a_network_on_a_site_gives_the_stored_scores():
+    files = ADDED / "town.toml", ADDED / "scenario.csv"
+    stored = ADDED_SUMMARY["town"]
+    replayed = dcep.simulate(*files, inputs=ADDED / "commands.csv", tariff=ADDED / "account.json").summary
+    for key in (
+        *("bill", "settled_cost", "energy_kWh", "peak_kW", "starts", "limit_violations", "repaired_commands"),
+        *("max_delivered_temp", "time_outside", "site_peak_kW", "carbon_kg", "cap_misses", "reserve_misses"),
+    ):
+        assert replayed[key] == pytest.approx(stored[key], rel=1e-4), key
+    assert replayed["itemised_bill"]["items"] == pytest.approx(stored["itemised_bill"]["items"], rel=1e-4)
+    assert set(replayed["itemised_bill"]["months"][0]) >= set(stored["itemised_bill"]["months"][0])
+
+    results = dcep.compare(*files, ["baseline", "schedule"], tariff=ADDED / "account.json")
+    assert set(results.summary["schedule"]) >= {*stored, "saving_outside"}
+    assert results.summary["schedule"]["settled_cost"] == pytest.approx(stored["settled_cost"], rel=0.01)
+    flow = results["schedule"]["tank.flow"]
+    assert flow[:12].min() >= 0 and flow[:12].max() > 0 and flow[24] < 0  # as its [schedule] table says
+
+
+@pytest.mark.parametrize("name", ["tuned", "lspi", "value"])
+def test_policies_of_the_planner_keep_their_saving(name):
+    """A better search for each command may lower a cost, but never raise it."""
+    scores = dcep.simulate(STORED / "plant.toml", STORED / "scenario.csv", ADDED / f"{name}.json").summary
+    assert 0.97 < scores["settled_cost"] / ADDED_SUMMARY[name]["settled_cost"] < 1.005
+    assert (scores["limit_violations"], scores["repaired_commands"]) == (0, 0) and scores["unmet_fraction"] < 1e-6
