@@ -49,6 +49,7 @@ def test_ranges_come_from_controllers_that_keep_their_model(paper, monkeypatch):
         savings.append(again.summary["Counting"]["saving"])
     assert own["saving_range"] == pytest.approx([min(savings), max(savings)]) and min(savings) < max(savings)
     assert results.summary["baseline"]["saving_range"] == [0, 0]
+    assert own["saving_over_rules_range"] == own["saving_range"]  # the baseline is the only rule here
     assert any("chiller efficiency -10% to +5%" in line for line in doubts(results))
     assert "If the plant differs from its model" in render(results)
 
