@@ -33,8 +33,9 @@ from dcep_control.site.tariffs.peaks import Peaks
 _LEVELS = 33  # at which the greedy step reads Q
 _STRETCHES, _STRETCH_PERIODS = 24, 504  # the most that it learns from: twelve weeks of ten minutes
 _MEMORY_HOURS = 48  # after which the default discount leaves 1/e
-_LOAD_MARGIN = 1.15  # by which the load may grow while a minimum time runs
+_GROWTH, _MOST_GROWTH = 0.15, 0.5  # of the load while a minimum time runs: for each hour of it, and in all
 _LEAST_MONEY = 0.1  # of the usual price. Counted in free electricity, one start would swamp the fit
+_STEADY_HOURS = 0.5  # for which a plant with no store expects the present to last
 _NO_STORE = ""
 
 
@@ -128,6 +129,9 @@ class Agent:
         if self._caps and self._context.tariff:
             self._peaks.observe(observation.time, observation.last_power, observation.columns)
             present = present_cap(present, self._peaks, observation, self._caps)
+        if not planner.table.storages:
+            # Q cannot tell unlike machines of equal power apart, so alone it would never pay for a start to swap them.
+            values = _held(planner, present, values, _STEADY_HOURS)[:, :1]
         return planner.dispatcher.choose(observation, present, _with_locks(planner, present, values))
 
     def _begin(self, observation: Observation) -> Planner:
@@ -151,9 +155,15 @@ def _with_locks(planner: Planner, present: Outlook, values: np.ndarray) -> np.nd
     if len(programme.locks) == 1:
         return values
     hours = max(switching.on_steps.max(), switching.off_steps.max()) * switching.step / 3600
-    loads = {name: _LOAD_MARGIN * value for name, value in present.columns.items() if name.endswith(LOAD)}
-    ahead = attrs.evolve(present, columns={**present.columns, **loads})
-    stages, periods = programme.stages(ahead, planner.options(ahead)), hours / programme.hours
-    later, starts = np.broadcast_to(values, programme.shape)[None], programme.switch_costs(present.usual_price.item())
-    waiting = programme.back_up(later, periods * stages.cost, periods * stages.stored, hours, starts)[0]
+    growth = 1 + min(_GROWTH * max(hours, 1), _MOST_GROWTH)
+    loads = {name: growth * value for name, value in present.columns.items() if name.endswith(LOAD)}
+    waiting = _held(planner, attrs.evolve(present, columns={**present.columns, **loads}), values, hours)
     return values + waiting - waiting[:, :1]
+
+
+def _held(planner: Planner, outlook: Outlook, values: np.ndarray, hours: float) -> np.ndarray:
+    """The values some hours earlier, with one period's conditions held all that time."""
+    programme = planner.programme
+    stages, periods = programme.stages(outlook, planner.options(outlook)), hours / programme.hours
+    later, starts = np.broadcast_to(values, programme.shape)[None], programme.switch_costs(outlook.usual_price.item())
+    return programme.back_up(later, periods * stages.cost, periods * stages.stored, hours, starts)[0]
