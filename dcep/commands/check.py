@@ -7,7 +7,7 @@ import typer
 
 from dcep.commands.options import PlantArgument
 from dcep.commands.terminal import print_notes, print_table
-from dcep_components.base.files import printable
+from dcep_components.base.files import printable, write_text
 
 
 def check(
@@ -16,7 +16,6 @@ def check(
 ) -> None:
     """List a plant's inputs, states and circuits and how its step is solved, or every fault in it."""
     from dcep.checking.description import checked_plant, describe
-    from dcep_components.base.files import write_text
 
     assembled, notes = checked_plant(plant)
     for heading, rows in describe(assembled).items():

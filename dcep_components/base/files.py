@@ -4,7 +4,6 @@ import codecs
 import contextlib
 import os
 import re
-import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -68,7 +67,7 @@ def read_text(path: str | Path, limit: int) -> str:
 def replacing_all(paths: Sequence[str | Path]) -> Iterator[list[Path]]:
     """Yields a scratch path beside each path. If the block ends without an error, all take their places, or none."""
     targets = list(map(Path, paths))
-    scratches, backups = ([target.parent / f".{secrets.token_hex(8)}.part" for target in targets] for _ in range(2))
+    scratches, backups = ([target.parent / f".{os.urandom(8).hex()}.part" for target in targets] for _ in range(2))
     at_fault: Any = targets[0] if len(targets) == 1 else targets[0].parent
     begun = []
     try:
