@@ -22,7 +22,6 @@ from dcep_assembly.description.layout import Layout
 from dcep_assembly.plant import Plant, assembled
 from dcep_components.base.errors import InputError
 from dcep_components.chillers.chiller import Chiller
-from dcep_control.planning.mpc import MPC
 from dcep_control.registry import LEARNERS, NAMES, load_policy
 from dcep_control.rules.baseline import Baseline
 from dcep_control.rules.roles import UnsuitablePlantError
@@ -96,18 +95,6 @@ def contenders(wanted: Any, settings: Mapping[str, Any], has_training: bool) -> 
         uses_training = learns or (not is_policy and type(controller).train is not Controller.train)
         found[name] = Contender(controller, _parcel(item, controller, own), learns, uses_training)
     return found
-
-
-def lacking_history(chosen: Mapping[str, Contender], data: Mapping[int, Conditions]) -> list[str]:
-    """A note for each controller that must forecast with nothing to go by, and so undervalues a store."""
-    if any(each.training for each in data.values()):
-        return []
-    return [
-        f"{name} had no history to forecast from, so it ran the first day of each scenario blind. That can waste a "
-        "store and set the month's peak. Give earlier days with --train."
-        for name, each in chosen.items()
-        if isinstance(each.controller, MPC) and not each.controller.sees_future
-    ]
 
 
 def _parcel(item: ControllerLike, controller: Controller, settings: Mapping[str, Any]) -> Parcel:

@@ -102,7 +102,6 @@ def sweep(
             "The folder's stored cases are of other inputs or another version of dcep, so none was reused. "
             "They are kept."
         )
-    notes += plan.lacking_history(chosen, data)
     sources = plan.sources(data, prices, settings)
     results = SweepResults(base, cases, outcomes, float(max_unmet), notes, reused, sources, terms, standard)
     if out is not None:

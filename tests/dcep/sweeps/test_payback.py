@@ -8,7 +8,6 @@ import pytest
 
 import dcep
 from dcep.cli import main
-from dcep.sweeps import plan
 from dcep.sweeps.designs import answer
 from dcep.sweeps.findings import Findings
 from dcep.sweeps.grid import reference_variant, variants
@@ -70,13 +69,6 @@ def test_what_undermines_a_payback_is_said_with_the_answer(change, words):
     sound = {"bill": 90, "settled_cost": 90}
     assert words in appraised({}, sound, change)
     assert not re.search("more to run|on the bill|steps", appraised({}, sound, sound))
-
-
-def test_a_planner_with_no_history_is_pointed_out():
-    chosen = plan.contenders("baseline,mpc,mpc-perfect", {}, False)
-    (note,) = plan.lacking_history(chosen, plan.conditions(PAPER, DAY, None, 0))
-    assert note.startswith("mpc had no history") and "--train" in note
-    assert not plan.lacking_history(chosen, plan.conditions(PAPER, DAY, DAY, 0))
 
 
 def test_the_best_design_must_ride_through_the_loss_of_a_chiller():
