@@ -15,7 +15,7 @@ from dcep.sweeps.payback import Payback, Terms
 from dcep.workers.worker import Outcome
 from dcep_assembly.description.faults import listing
 from dcep_assembly.plant import Plant
-from dcep_control.running.scoring.summary import with_savings
+from dcep_control.running.scoring.summary import REVERSED, with_savings
 from dcep_control.site.clock import DAY, YEAR
 from dcep_control.site.resampling import duration_text
 
@@ -62,11 +62,9 @@ class Findings:
         """A stored outcome; or a failure, if it met the load only outside the range in which its equations hold."""
         outcome = self._stored[key]
         imbalance = outcome.get("imbalance_fraction") or 0
-        if imbalance > _MOST_IMBALANCE and outcome["limit_violations"] and meets_load(outcome, self._max_unmet):
-            return {
-                "error": f"It violated limits in {outcome['limit_violations']:,} steps and created or lost heat equal "
-                f"to {imbalance:.1%} of its cooling, so it does not show that the load can be met."
-            }
+        if imbalance > _MOST_IMBALANCE and REVERSED in outcome["warnings"] and meets_load(outcome, self._max_unmet):
+            doubt = f"Its ledger is out by {imbalance:.1%}, so it does not show that the load can be met."
+            return {"error": f"{doubt} {REVERSED}"}
         return outcome
 
     @cached_property

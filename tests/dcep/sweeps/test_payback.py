@@ -13,6 +13,7 @@ from dcep.sweeps.findings import Findings
 from dcep.sweeps.grid import reference_variant, variants
 from dcep.sweeps.jobs import Case
 from dcep.sweeps.payback import checked_terms
+from dcep_control.running.scoring.summary import REVERSED
 
 PAPER = dcep.load_plant("paper")
 DAY = dcep.synthetic_scenario(1, 0, peak_kW=2000)
@@ -61,7 +62,7 @@ def appraised(*changes):
         ({"bill": 60, "settled_cost": 80}, "saves 40.00 on the bill, but 20.00 once"),
         ({"bill": 80, "settled_cost": 80, "cap_misses": 7}, "It exceeded the power cap in 7 steps"),
         ({"bill": 80, "settled_cost": 80, "reserve_misses": 4}, "It missed a reserve in 4 steps"),
-        ({"limit_violations": 5, "imbalance_fraction": 0.11}, "1 of 3 cases failed, and their designs are not ranked"),
+        ({"warnings": [REVERSED], "imbalance_fraction": 0.11}, "1 of 3 cases failed, and their designs are not ranked"),
         ({"events": {"fell back": 9}}, "mpc: It fell back in 1 of 3 cases, for up to 9 steps"),
     ],
 )
@@ -88,7 +89,7 @@ def test_cold_that_a_reversed_flow_creates_does_not_carry_a_design_through_an_ou
     plant, hours = dcep.load_plant("campus").replace({"bypass.reversible": False}), DAY[:12].with_columns(load_kW=3500)
     (row,) = dcep.sweep(plant, {"chillers.count": [2]}, hours, chiller_out=True).to_frame().to_dict("records")
     assert row["meets_load"] and row["unmet_with_chiller_out"] is None
-    assert "does not show that the load can be met" in row["warnings"]
+    assert "does not show that the load can be met" in row["warnings"] and "reversible = true" in row["warnings"]
 
 
 def test_capital_counts_from_the_reference_in_the_unit_given():

@@ -24,6 +24,10 @@ from dcep_control.site.meter import power_cost
 
 _NOTABLE_UNMET, _NOTABLE_IMBALANCE, _NOTABLE_SETTLEMENT = 1e-4, 5e-3, 0.03
 _NOTABLE_LEVEL, _MOST_NOTICES = 0.05, 2
+REVERSED = (
+    "Water ran backwards through a one-way component, which can create cold and hide unmet load. If that is an open "
+    "bypass or a pipe, give it reversible = true."
+)
 
 
 def ratio(numerator: float, denominator: float) -> float | None:
@@ -174,6 +178,8 @@ def _warnings(run: Record, summary: Mapping[str, Any], leftover: float) -> Itera
         yield f"A circuit created or lost heat equal to {summary['imbalance_fraction']:.2%} of the cooling delivered."
     if run.violations:
         yield f"Limits were violated in {len(run.violations):,} {steps}: {_tally(run.violations)}."
+    if any(name.endswith("_reversed") for names in run.violations.values() for name in names):
+        yield REVERSED
     if run.repairs:
         causes = f" They broke {_tally(run.repair_causes)}." if run.repair_causes else ""
         yield f"Commands were repaired in {len(run.repairs):,} {steps}: {_tally(run.repairs)}.{causes}"
