@@ -200,6 +200,11 @@ def test_a_run_says_when_training_found_nothing_better(plant, days, basis):
     assert np.array_equal(run.inputs, dcep.simulate(plant, scenario).inputs)
 
 
+def test_it_trains_on_one_row_at_a_site_that_exports(plant, days):
+    sunny = days[:6].with_columns(site_kW=-300)
+    assert_serves(dcep.simulate(plant, sunny, "lspi", train=sunny[:1], settings=LEAST))
+
+
 def test_failed_evaluations_are_counted(plant, days, monkeypatch, caplog):
     monkeypatch.setattr(iteration, "evaluate", lambda *arguments: None)
     assert dcep.train(plant, days[:48], "lspi", settings=LEAST).learned["failed_evaluations"] == 1

@@ -22,9 +22,9 @@ class Simulator:
     """As in the planner's programme, each store is taken in turn, with the others keeping pace."""
 
     def __init__(self, programme: Programme, q: QFunction, outlook: Outlook, options: Options, known: np.ndarray):
-        self.programme, self.q, self.known, options = programme, q, known, outlook.widened(options)
+        self.programme, self.q, self.known = programme, q, known
         self.money = outlook.usual_price * q.energy  # by period: what Q counts as 1
-        self._stages = programme.stages(outlook, options)
+        self._stages, options = programme.stages(outlook, options), outlook.widened(options)  # as the stages are
         self._bills = outlook.energy_cost(options.power, options.other_cost, options.rate)
         self._room, self._stock = programme.reach(programme.hours)
         modes = programme.table.modes.counts
