@@ -36,7 +36,7 @@ class Kernel:
         self._maps: dict[int, ca.Function] = {}
         self._loop: Loop | None = None
         parts = [function, *function.find_functions()]
-        size = sum(part.n_instructions() for part in parts if part.is_a("SXFunction"))
+        self.size = size = sum(part.n_instructions() for part in parts if part.is_a("SXFunction"))
         compilable = size <= _LARGEST_COMPILED and not needs_solver(function)
         costs = [_WORTH_LOOKING, _WORTH_BUILDING[0] + _WORTH_BUILDING[1] * size] if compilable else []
         self._milestones = [cost / max(size * repeats, 1) for cost in costs] + [np.inf]  # in rows

@@ -68,6 +68,8 @@ _SPELLINGS: dict[Dimension, dict[str, float]] = {
         "ftwater": _WATER_HEAD * _FOOT,
     },
 }
+# Only in this letter case, and never guessed from a header, where "in" and "MM" mean other things.
+_PIPE_SIZES = {"mm": (1e-3, _LENGTH), "km": (1e3, _LENGTH), "in": (0.0254, _LENGTH)}
 _NAMES = {
     name: (float(size), dimension)
     for dimension, sizes in _SPELLINGS.items()
@@ -182,7 +184,7 @@ def _parse(unit: str, usual_only: bool = False) -> tuple[float, Dimension]:
             name = factor["name"]
             known = None if name == "mW" else _NAMES.get(name.lower())
             if known is None and not usual_only:
-                known = _ask_pint(name)
+                known = _PIPE_SIZES.get(name) or _ask_pint(name)
             if known is None or not 1e-15 < known[0] < 1e15:
                 raise unknown
             power = int(factor["power"] or 1) * (-1 if index else 1)

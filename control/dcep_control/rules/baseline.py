@@ -11,6 +11,7 @@ from dcep_control.rules.operation import Rules
 from dcep_control.rules.price_rule import stage
 from dcep_control.rules.rule_based import RuleBased
 from dcep_control.running.controller import Context, Observation
+from dcep_control.running.law import Law
 
 _SAME_PRICE = 1e-9
 
@@ -60,11 +61,21 @@ class Baseline(RuleBased):
     def reset(self, context: Context) -> None:
         rules = Rules(context.plant, self.settings, narrowed=True)
         self._constants, self._knobs = rules.settings.constants, rules.knob_values()
-        self._average = MovingAverage(window_rows(self._constants.price_window, context.plant.step))
+        self._window = window_rows(self._constants.price_window, context.plant.step)
+        self._average = MovingAverage(self._window)
         self._kernel = baseline_kernel(rules)
         self.take_charge(context.plant)
 
     def command(self, observation: Observation, ranges: np.ndarray) -> np.ndarray:
-        price, constants = observation.price, self._constants
-        direction = constants.tank_rate * tank_direction(price, self._average(price), constants.price_band)
+        direction = self._direction(observation.price, self._average)
         return self._kernel(observation.state_vector, observation.disturbance_vector, direction, self._knobs, ranges)[0]
+
+    def law_for_prices(self, prices: np.ndarray) -> Law | None:
+        if type(self) is not Baseline:  # a subclass may decide otherwise
+            return None
+        average = MovingAverage(self._window)
+        directions = [self._direction(price, average) for price in prices.tolist()]
+        return Law(self._kernel.function, directions, [self._knobs, self._ranges])
+
+    def _direction(self, price: float, average: MovingAverage) -> float:
+        return self._constants.tank_rate * tank_direction(price, average(price), self._constants.price_band)

@@ -17,6 +17,7 @@ from dcep_assembly.plant import Plant
 from dcep_components.base.errors import InputError, suggest
 from dcep_control.running.conditions import check_columns, has_outages, unused_columns, upper_bounds
 from dcep_control.running.controller import Context, Controller, Observation, Row
+from dcep_control.running.law import follow_law
 from dcep_control.running.repair import Repair
 from dcep_control.running.run import Run
 from dcep_control.site.clock import week_seconds
@@ -87,8 +88,11 @@ def run_loop(
     controller.events.clear()
     started = perf_counter()
     controller.reset(watched)
-    deciding = perf_counter() - started
-    for row, (present, disturbance, modelled, upper) in enumerate(_rows(scenario, plant, context, controller.name)):
+    deciding, row = perf_counter() - started, len(scenario) - 1
+    rows = _rows(scenario, plant, context, controller.name)
+    if follow_law(run, controller, context, solver):
+        deciding, rows = perf_counter() - started, iter(())  # its decisions cannot be timed apart from the steps
+    for row, (present, disturbance, modelled, upper) in enumerate(rows):
         state, (time, seconds, load, wet_bulb, price, values) = states[row], present
         seen = state[as_modelled], modelled.copy(), state_names, Row(column_places, values, columns_read), last_outputs
         observation = Observation(row, time, seconds, load, wet_bulb, price, power, *seen)
