@@ -82,8 +82,8 @@ class Layout:
         source = Source(self.source.name, originals=self.source.originals)
         if faults:
             raise PlantError(source, faults)
-        changed: dict[str, Any] = {"components": components, "settings": changed_settings, "source": source}
-        return attrs.evolve(self, **changed, **tables)
+        changed: dict[str, Any] = {"components": components, "settings": changed_settings, "source": source, **tables}
+        return attrs.evolve(self, **changed)
 
     def to_dict(self) -> dict[str, Any]:
         """The plant as plain data, in the form of a plant file."""
