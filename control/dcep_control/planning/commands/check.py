@@ -55,10 +55,13 @@ class Check:
         contents = self.bench.resting.stored(states)[0]
         return (contents[:, self._places] - self._empty) / self._span
 
+    def energy_unit(self, outlook: Outlook) -> np.ndarray:
+        """The money for the energy of a step at full power, by cell: the measure of small gains."""
+        return self.bench.full_power * (np.maximum(outlook.price, outlook.usual_price) * outlook.hours)[:, None]
+
     def unit(self, outlook: Outlook) -> np.ndarray:
-        """The money that a step at full power can cost, by cell: the measure of faults."""
-        price = np.maximum(outlook.price, outlook.usual_price) * outlook.hours + outlook.cap_prices[:, DEMAND]
-        return self.bench.full_power * price[:, None]
+        """The money that such a step can cost, with the peak that it sets: the measure of faults."""
+        return self.energy_unit(outlook) + self.bench.full_power * outlook.cap_prices[:, [DEMAND]]
 
     def __call__(self, now: Now, commands: np.ndarray, settling: np.ndarray) -> Verdict:
         """`commands` are by cell, trial and input. The plant settles from the states `settling`."""

@@ -14,7 +14,7 @@ from dcep_control.planning.programme import Programme
 from dcep_control.running.controller import Observation
 
 _RIVALS, _RESCUERS, _OPTIONS = 3, 4, 4  # the most modes in a usual search and after a fault; and options of each
-# In steps at full power:
+# In the energy of a step at full power:
 _NEAR = 0.02  # how much worse than the best a rival may look in the table
 _GAIN = 5e-4  # what is worth another bout of searching
 _DETOUR = 8e-4  # a saving that is worth a dearer step on the way to it
@@ -57,7 +57,7 @@ class Choice:
         table, switching = programme.table, programme.switching
         self._programme, self._check, self._memory, self._levels = programme, check, memory, levels
         self._now = Now(observation.state_vector[None], observation.disturbance_vector[None], present)
-        self._unit = check.unit(present).item()
+        self._unit, self._energy = check.unit(present).item(), check.energy_unit(present).item()
         self._inputs, self._places = table.inputs_within(present.columns), table.bench.machine_places
         self._per_range = 1 / np.maximum(self._inputs.upper - self._inputs.lower, 1e-9)
         self._options = present.widened(table.options(present.columns, commands=True))
@@ -76,7 +76,7 @@ class Choice:
     def rivals(self) -> np.ndarray:
         """The modes that the table finds best, or nearly."""
         modes, scores = self._ranking()
-        return modes[scores <= scores[0] + _NEAR * self._unit][:_RIVALS]
+        return modes[scores <= scores[0] + _NEAR * self._energy][:_RIVALS]
 
     def rescuers(self) -> np.ndarray:
         """More modes: the next best, the one that is running, and the one with the most machines."""
@@ -109,11 +109,11 @@ class Choice:
         self._remember(modes[starts[0]], self._searched(modes[starts[0]], first, bouts))
         chosen = self._best_judged()  # each round of a search tries its best points again
         self.has_searched = True
-        self.has_gained |= chosen.merit < guessed.merit - _GAIN * self._unit
+        self.has_gained |= chosen.merit < guessed.merit - _GAIN * self._energy
 
         row = (self._modes[modes] == chosen.command[self._places]).all(axis=1).argmax()
         aim = row, hopes[row].argmin()
-        if verdict.lags[aim] and chosen.fault < LAPSING and chosen.merit - hopes[aim] > _DETOUR * self._unit:
+        if verdict.lags[aim] and chosen.fault < LAPSING and chosen.merit - hopes[aim] > _DETOUR * self._energy:
             return self._toward(modes[row], chosen, guesses[aim], chosen.merit - hopes[aim])
         return chosen
 
@@ -191,7 +191,7 @@ class Choice:
             before, start = found.merit, (found.points, np.nan_to_num(found.rest.state))
             found = search(merit, space, *start, self._memory.random, rounds=2, trials=14, strides=(1e-3, 0.2), kin=kin)
             with np.errstate(invalid="ignore"):  # a cell in which every trial failed has an infinite merit
-                enough = np.maximum(_GAIN * self._unit, (found.merit - found.merit.min()) / 4)
+                enough = np.maximum(_GAIN * self._energy, (found.merit - found.merit.min()) / 4)
                 if bout >= bouts[0] and not (before - found.merit > enough).any():
                     break
         return found
@@ -206,8 +206,8 @@ class Choice:
         """The merit of commands by cell and trial, and the verdict on them."""
         verdict, curves = self._check(self._now, commands, states), self._curves[modes]
         after = self._programme.worth(curves, self._levels + verdict.gains) if verdict.gains.size else curves[:, 0, :1]
-        moved = _STEADINESS * np.abs(commands - self._memory.command) @ self._per_range
-        merits = verdict.cost + after + self._switch_costs[modes, None] + self._unit * (verdict.fault + moved)
+        moved = _STEADINESS * self._energy * np.abs(commands - self._memory.command) @ self._per_range
+        merits = verdict.cost + after + self._switch_costs[modes, None] + self._unit * verdict.fault + moved
         if self._pull:
             merits += self._pull[1] * np.abs(commands - self._pull[0]) @ self._per_range
         self._judged = commands, np.where(np.isfinite(merits), merits, np.inf), verdict
@@ -222,8 +222,8 @@ class Choice:
         A guess that only just fails is often a better start than one that is safe by far.
         """
         _, merits, verdict = self._judged
-        hopes = np.nan_to_num(merits + self._unit * (verdict.gap - verdict.fault), nan=np.inf)
-        return hopes, hopes.min(axis=1) < merits.min() - _GAIN * self._unit
+        hopes = np.nan_to_num(merits + self._energy * verdict.gap - self._unit * verdict.fault, nan=np.inf)
+        return hopes, hopes.min(axis=1) < merits.min() - _GAIN * self._energy
 
     def _key(self, mode: int) -> tuple[float, ...]:
         return tuple(self._modes[mode].tolist())

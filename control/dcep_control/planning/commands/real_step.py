@@ -6,7 +6,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from dcep_assembly.equations.step import COOLING, POWER
+from dcep_assembly.equations.step import COOLING, INPUT_TOLERANCE, POWER
 from dcep_assembly.evaluation.kernel import Kernel
 from dcep_assembly.plant import Plant
 from dcep_control.planning.points.resting import compiled, flat_rows
@@ -56,7 +56,7 @@ def _two_steps(plant: Plant) -> ca.Function:
         power,
         ca.dot(is_load, weather) - cooling,
         *worst(excesses),
-        later_violation * (later_inadmissible <= 0),  # a command that cannot be repeated says nothing of that step
+        later_violation * (later_inadmissible <= INPUT_TOLERANCE),  # a command that cannot be repeated says nothing
         warmth_function(plant)(following, command, weather),
     )
     return ca.Function("two_steps", [state, command, weather], [following, ca.densify(figures)])
