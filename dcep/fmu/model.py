@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from typing import Any
 
 import attrs
@@ -15,6 +16,7 @@ from dcep_components.base.errors import InputError
 from dcep_control.site.columns import PRICE, WET_BULB
 
 _SHARED = -1.0  # as a building's load: it takes its share of the total
+_UNSET = -9999.0
 _UNITS = {"_kW": "kW", "_C": "degC"}
 _FIRST_WET_BULB = 20.0
 
@@ -66,14 +68,16 @@ def model_of(plant: Plant) -> Model:
 
 def _scenario_columns(plant: Plant) -> dict[Variable, str]:
     items = plant.system.disturbances.values()
-    loads = [item.column for item in items if item.is_load]
+    loads, unset = [item.column for item in items if item.is_load], _with_several_defaults(plant)
     columns = {
         TOTAL: (0.0, "The cooling that all buildings ask for"),
         WET_BULB: (_FIRST_WET_BULB, "The outdoor wet bulb"),
         PRICE: (0.0, "Taken so that a whole scenario can be connected. The step does not depend on it"),
     }
     for item in items:
-        if not item.is_load:
+        if item.column in unset:
+            columns.setdefault(item.column, (_UNSET, f"While it is {_UNSET:g}, each component takes its own default"))
+        elif not item.is_load:
             columns.setdefault(item.column, (item.default or 0.0, "A column of the scenario"))
         elif len(loads) > 1:
             columns[item.column] = _SHARED, f"This building's load. While negative, it takes its share of {TOTAL}"
@@ -81,6 +85,12 @@ def _scenario_columns(plant: Plant) -> dict[Variable, str]:
         Variable(name, _unit(name), None, 0.0 if name == TOTAL else -math.inf, math.inf, start): description
         for name, (start, description) in columns.items()
     }
+
+
+def _with_several_defaults(plant: Plant) -> set[str]:
+    """The columns that no one start value can stand in for, as the dry bulb of a pipe and of a chiller."""
+    pairs = {(item.column, item.default) for item in plant.system.disturbances.values() if item.default is not None}
+    return {column for column, count in Counter(column for column, _ in pairs).items() if count > 1}
 
 
 def _unit(column: str) -> str:
@@ -96,12 +106,15 @@ def _disturbances(plant: Plant, columns: dict[str, Any]) -> list[ca.SX]:
     own = {name: columns.get(items[name].column, ca.SX(_SHARED)) for name in shares}
     left = columns[TOTAL] - sum(ca.fmax(load, 0) for load in own.values())
     others = sum(((load < 0) * shares[name] for name, load in own.items()), ca.SX(0))
-    values = [
-        ca.if_else(own[name] < 0, ca.fmax(left, 0) * (shares[name] / (others + (others == 0))), own[name])
-        if item.is_load
-        else columns[item.column]
-        for name, item in items.items()
-    ]
+    values, unset = [], _with_several_defaults(plant)
+    for name, item in items.items():
+        if item.is_load:
+            shared = ca.fmax(left, 0) * (shares[name] / (others + (others == 0)))
+            values.append(ca.if_else(own[name] < 0, shared, own[name]))
+        elif item.column in unset and item.default is not None:
+            values.append(ca.if_else(columns[item.column] == _UNSET, item.default, columns[item.column]))
+        else:
+            values.append(columns[item.column])
     slack = allowed_miss(columns[TOTAL], sum(load >= 0 for load in own.values()))
     miss = ca.fmax(-left, (others == 0) * left) - slack if shares else ca.SX(0)
     return [ca.vertcat(ca.SX(0, 1), *values), miss]

@@ -54,7 +54,8 @@ def test_a_bundled_plant_shows_each_component_once_on_one_screen_with_no_crossin
     assert sorted(member for members, _ in units(plant) for member in members) == sorted(plant.components)
     text = schematic(plant)
     assert float(ElementTree.fromstring(text).get("width")) < 1200
-    assert CHILLED in text and CONDENSER in text and "crossing" not in text and "…" not in text
+    assert CHILLED in text and "crossing" not in text and "…" not in text
+    assert (CONDENSER in text) == any("tower" in member for member in plant.components)
     bands, joined = place(circuits(plant))
     for band in bands:
         assert_faithful(band)
