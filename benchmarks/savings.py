@@ -1,6 +1,6 @@
 """The controllers' savings on the real-data benchmark. It reads ../shared, or the folder named in DCEP_SHARED.
 
-The whole takes hours on two cores. Name parts, and narrow them with the options:
+The whole takes about an hour on two cores. Name parts, and narrow them with the options:
 
     python benchmarks/savings.py layouts --layouts campus,ice --controllers mpc,foresight --days 7
 """
@@ -69,6 +69,37 @@ def lapses(run: dcep.Run) -> str:
     found = [f"{unmet:.3%} unmet"] * (unmet >= 5e-6) + [f"{broken} violations"] * (broken > 0)
     found += [f"{len(run.repairs)} repairs"] * bool(run.repairs)
     return f" ({', '.join(found)})" if found else ""
+
+
+def campus(scope: Scope) -> None:
+    """The headline: against the best rules, with a model that is wrong, and with prices that are known an hour late."""
+    plant = dcep.load_plant("campus")
+    train, test = data(plant, scope.days)
+    controllers = [
+        "baseline",
+        *(dcep.train(plant, train, name) if name in LEARNERS else name for name in scope.controllers),
+    ]
+    results = dcep.compare(plant, test, controllers, train=train, uncertainty=not QUICK)
+    late = dcep.compare(plant, test, controllers, train=train, price_lag="1 h").summary
+
+    def rows() -> Rows:
+        for name, scores in results.summary.items():
+            yield [
+                f"`{name}`",
+                f"{scores['settled_cost']:,.0f}{lapses(results[name])}",
+                *(f"{scores[key]:.1%}" for key in ("saving", "saving_over_rules")),
+                " to ".join(f"{end:.1%}" for end in scores.get("saving_over_rules_range") or ()),
+                f"{max((each['unmet_fraction'] for each in scores.get('perturbed', ())), default=0):.2%}",
+                f"{late[name]['saving_over_rules']:.1%}",
+                f"{scores['starts'] * 86_400 / (len(test) * plant.step):.1f}",
+            ]
+
+    header = ["Controller", "Settled cost, USD", "Saving", "Over the best rules", "With a wrong model"]
+    print_table("The campus", [*header, "Most unmet then", "With prices an hour late", "Starts a day"], rows())
+    parts = {name: scores["saving_parts"] for name, scores in results.summary.items() if name != "baseline"}
+    kinds = list(next(iter(parts.values())))
+    shares = ([f"`{name}`", *(f"{own.get(kind, 0):.1%}" for kind in kinds)] for name, own in parts.items())
+    print_table("Where each saving comes from", ["Controller", *kinds], shares)
 
 
 def paper(scope: Scope) -> None:
@@ -209,7 +240,7 @@ def tariff(scope: Scope) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (paper, printed, layouts, cases, stress, tariff)}
+    parts = {part.__name__: part for part in (campus, paper, printed, layouts, cases, stress, tariff)}
     everyone = "value,foresight" if QUICK else "schedule,guideline36,tuned,lspi,value,mpc,mpc-perfect,foresight"
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")

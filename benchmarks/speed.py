@@ -125,8 +125,9 @@ def layout_rows() -> Iterator[Row]:
 
 
 def scale_rows() -> Iterator[Row]:
-    def measure(buildings: int) -> tuple[float, float]:
-        text = plant_path("district").read_text().replace("copies = 50", f"copies = {buildings}")
+    def measure(buildings: int, halls: int) -> tuple[float, float]:
+        text = plant_path("district").read_text()
+        text = text.replace("copies = 50\n", f"copies = {buildings}\n").replace("copies = 4\n", f"copies = {halls}\n")
         with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, DCEP_COMPILE="0"):
             Path(folder, "plant.toml").write_text(text)
             assembly = seconds(lambda: dcep.load_plant(Path(folder, "plant.toml")).function(), min(REPEATS, 2))
@@ -137,15 +138,13 @@ def scale_rows() -> Iterator[Row]:
             weather = plant.disturbance_values({"load_kW": 30_000, "wet_bulb_C": 24})
             return assembly, seconds(lambda: plant.advance(state, inputs, weather), 20 * REPEATS)
 
-    (assembly, step), (large_assembly, large_step) = measure(5 if QUICK else 50), measure(10 if QUICK else 500)
+    assembly, step = measure(5 if QUICK else 50, 4)
     yield "Assembling the district, 50 buildings", f"{assembly:.2f} s", "", "3 s"
-    yield (
-        "500 buildings over 50, assembly",
-        f"{large_assembly:.2f} s",
-        f"{large_assembly / assembly:.1f}x",
-        "at most 15x",
-    )
-    yield "500 buildings over 50, one step", f"{large_step * 1e3:.2f} ms", f"{large_step / step:.1f}x", "at most 15x"
+    larger = {"500 buildings over 50": (10 if QUICK else 500, 4), "200 chillers over 20": (5, 5) if QUICK else (50, 40)}
+    for label, size in larger.items():
+        more_assembly, more_step = measure(*size)
+        yield f"{label}, assembly", f"{more_assembly:.2f} s", f"{more_assembly / assembly:.1f}x", "at most 15x"
+        yield f"{label}, one step", f"{more_step * 1e3:.2f} ms", f"{more_step / step:.1f}x", "at most 15x"
 
 
 def command_rows() -> Iterator[Row]:
