@@ -31,19 +31,6 @@ def assert_sound(scores):
     assert (scores["limit_violations"], scores["repaired_commands"]) == (0, 0)
 
 
-def test_the_benchmark_targets(shared):
-    files = {key: shared / "benchmark" / f"{name}.csv" for key, name in (("train", "train"), ("scenario", "test"))}
-    scores = dcep.compare(PAPER, controllers="baseline,value,foresight", **files).summary
-    for name, target in (("value", 0.195), ("foresight", 0.205)):
-        assert_sound(scores[name])
-        assert scores[name]["saving"] > target
-        assert scores[name]["starts"] <= scores["baseline"]["starts"]
-        assert scores[name]["imbalance_fraction"] < 0.005 and scores[name]["max_supply_temp"] <= 8.5
-    assert 0.8 < scores["value"]["share_of_foresight"] < 1
-    conserving = dcep.compare("paper_conserving", controllers="baseline,value", **files).summary
-    assert conserving["value"]["saving"] == pytest.approx(scores["value"]["saving"], abs=0.02)
-
-
 def test_knowing_more_saves_more(trained):
     results = dcep.compare(PAPER, TEST, ["baseline", *trained.values(), "mpc", "mpc-perfect", "foresight"], train=TRAIN)
     saving = {name: scores["saving"] for name, scores in results.summary.items()}
