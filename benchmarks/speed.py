@@ -140,7 +140,7 @@ def scale_rows() -> Iterator[Row]:
 
     assembly, step = measure(5 if QUICK else 50, 4)
     yield "Assembling the district, 50 buildings", f"{assembly:.2f} s", "", "3 s"
-    larger = {"500 buildings over 50": (10 if QUICK else 500, 4), "200 chillers over 20": (5, 5) if QUICK else (50, 40)}
+    larger = {"500 buildings over 50": (10 if QUICK else 500, 4), "200 chillers over 20": (5, 8) if QUICK else (50, 40)}
     for label, size in larger.items():
         more_assembly, more_step = measure(*size)
         yield f"{label}, assembly", f"{more_assembly:.2f} s", f"{more_assembly / assembly:.1f}x", "at most 15x"
