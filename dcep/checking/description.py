@@ -6,6 +6,7 @@ from dcep.checking.duty import duty_doubts
 from dcep_assembly.description.faults import PlantError, listing, owner
 from dcep_assembly.description.plant_file import read_layout
 from dcep_assembly.equations.hydraulics.meshes import Mesh
+from dcep_assembly.equations.loads import column_defaults
 from dcep_assembly.plant import Plant, assembled
 from dcep_components.base.fluids import WATER
 from dcep_components.chillers.chiller import Chiller
@@ -87,13 +88,9 @@ def _loops(mesh: Mesh) -> str:
 
 
 def _signals(plant: Plant) -> list[tuple[str, ...]]:
-    readers: dict[str, dict[float, list[str]]] = {}
-    for item in plant.system.disturbances.values():
-        if item.default is not None:
-            readers.setdefault(item.column, {}).setdefault(item.default, []).append(owner(item.name))
     return [
         (column, f"or else {value:g}" + (f" for {listing(names)}" if len(defaults) > 1 else ""))
-        for column, defaults in readers.items()
+        for column, defaults in column_defaults(plant.system.disturbances).items()
         for value, names in defaults.items()
     ]
 

@@ -2,13 +2,12 @@
 
 import math
 import re
-from collections import Counter
 from typing import Any
 
 import attrs
 import casadi as ca
 
-from dcep_assembly.equations.loads import TOTAL, allowed_miss, load_shares
+from dcep_assembly.equations.loads import TOTAL, allowed_miss, column_defaults, load_shares
 from dcep_assembly.evaluation.kernel import needs_solver
 from dcep_assembly.plant import Plant
 from dcep_components.base.declaration import Variable
@@ -89,8 +88,7 @@ def _scenario_columns(plant: Plant) -> dict[Variable, str]:
 
 def _with_several_defaults(plant: Plant) -> set[str]:
     """The columns that no one start value can stand in for, as the dry bulb of a pipe and of a chiller."""
-    pairs = {(item.column, item.default) for item in plant.system.disturbances.values() if item.default is not None}
-    return {column for column, count in Counter(column for column, _ in pairs).items() if count > 1}
+    return {column for column, defaults in column_defaults(plant.system.disturbances).items() if len(defaults) > 1}
 
 
 def _unit(column: str) -> str:

@@ -69,6 +69,15 @@ def disturbance_values(
     return values
 
 
+def column_defaults(disturbances: Mapping[str, Disturbance]) -> dict[str, dict[float, list[str]]]:
+    """For each column that may be left out, its defaults and the components that take each."""
+    readers: dict[str, dict[float, list[str]]] = {}
+    for item in disturbances.values():
+        if item.default is not None:
+            readers.setdefault(item.column, {}).setdefault(item.default, []).append(owner(item.name))
+    return readers
+
+
 def stand_ins(network: Network, columns: Collection[str]) -> list[str]:
     """A warning for each column that components need and that a constant has to stand in for."""
     readers: dict[tuple[str, float | None], dict[str, None]] = {}
