@@ -21,6 +21,7 @@ from common import LAYOUTS, QUICK, capacity, print_table
 
 import dcep
 from dcep_control.rules.roles import UnsuitablePlantError
+from dcep_control.running.policy import Policy
 from dcep_control.running.scoring.summary import counted_machines
 from dcep_control.running.switching import Switching, SwitchingSettings, price_scale
 
@@ -58,6 +59,11 @@ def data(plant: dcep.Plant, days: float = 28) -> tuple[dcep.Scenario, dcep.Scena
     return (train[:300], test[:24]) if QUICK else (train, test[: round(144 * days)])
 
 
+def prepared(plant: dcep.Plant, train: dcep.Scenario, name: str, seed: int = 0) -> Policy | str:
+    """A learner trained once, so that several runs can share it. Any other controller stays a name."""
+    return dcep.train(plant, train, name, seed=seed) if name in LEARNERS else name
+
+
 def saving(run: dcep.Run, baseline: dcep.Run) -> str:
     share = dcep.Results([baseline, run] if run is not baseline else [run]).summary[run.name]["saving"]
     return "n/a" if share is None else f"{share:.2%}"
@@ -75,10 +81,7 @@ def campus(scope: Scope) -> None:
     """The headline: against the best rules, with a model that is wrong, and with prices that are known an hour late."""
     plant = dcep.load_plant("campus")
     train, test = data(plant, scope.days)
-    controllers = [
-        "baseline",
-        *(dcep.train(plant, train, name) if name in LEARNERS else name for name in scope.controllers),
-    ]
+    controllers = [prepared(plant, train, name) for name in ("baseline", *scope.controllers)]
     results = dcep.compare(plant, test, controllers, train=train, uncertainty=not QUICK)
     late = dcep.compare(plant, test, controllers, train=train, price_lag="1 h").summary
 
@@ -109,7 +112,7 @@ def paper(scope: Scope) -> None:
         for name in ("baseline", *scope.controllers):
             for seed in range(5 if name == "lspi" else 1):
                 plant, started = dcep.load_plant("paper"), time.perf_counter()
-                controller = dcep.train(plant, train, name, seed=seed) if name in LEARNERS else name
+                controller = prepared(plant, train, name, seed)
                 trained = time.perf_counter()
                 run = baseline if name == "baseline" else dcep.simulate(plant, test, controller, train=train)
                 scores = run.summary
@@ -214,7 +217,7 @@ def stress(scope: Scope) -> None:
         "Prices 0.04 lower, often negative": (plant, test.with_columns(price_per_kWh=price - 0.04)),
         "Prices a hundredfold": (plant, test.with_columns(price_per_kWh=100 * price)),
     }
-    controllers = [dcep.train(plant, train, name) if name in LEARNERS else name for name in names]
+    controllers = [prepared(plant, train, name) for name in names]
 
     def rows() -> Rows:
         for case, (real, scenario) in cases.items():
