@@ -22,7 +22,8 @@ from dcep_control.site.scenario import Scenario
 from dcep_control.site.tariffs.peaks import Peaks
 
 _LEVELS, _CAP_LEVELS = 129, 33
-_MARGINS = 0.0, 0.03, 0.06  # shares added to the load in a plan under demand charges
+_MARGINS = 0.0, 0.03, 0.06, 0.09, 0.12, 0.15  # shares added to the load in a plan under demand charges
+_LEAST_TRIALS = 3  # of those; one more follows for as long as the largest is the best
 _VALUES_HELD = 2e7  # at once; the rest are worked out again when their turn comes
 
 
@@ -96,7 +97,10 @@ class Foresight(Optimiser):
             trial._margin = margin
             scores = run_loop(context.plant, self._future, trial, context, initial=observation.state).summary
             costs[margin] = round(scores["unmet_fraction"] or 0, 5), scores["settled_cost"]
-        return min(costs, key=costs.__getitem__)
+            best = min(costs, key=costs.__getitem__)
+            if len(costs) >= _LEAST_TRIALS and best != margin:
+                break
+        return best
 
     def _plan(self, observation: Observation, margin: float) -> None:
         planner, future = self._planner, self._future
